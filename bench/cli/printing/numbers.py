@@ -10,7 +10,7 @@ import typer
 from kelvinbench.data.errors import InputError
 
 if TYPE_CHECKING:
-    from kelvinbench.analysis.life import Estimate, LifeFit
+    from kelvinbench.analysis.life.fit import Estimate, LifeFit
 
 Dist = Annotated[
     str, typer.Option(metavar="NAME", help="The distribution: weibull, lognormal or exponential.")
@@ -37,7 +37,7 @@ Encoding = Annotated[
 
 
 def parse_stress(given: Iterable[str] | None) -> dict[str, str]:
-    from kelvinbench.analysis.life_stress import check_stress
+    from kelvinbench.analysis.life.stress import check_stress
 
     pairs = _pairs(given, "--stress", ":", "COLUMN:MODEL, such as temperature_c:arrhenius")
     stress = {column: model.lower() for column, model in pairs.items()}
@@ -61,7 +61,7 @@ def use_in_celsius(
     use: Mapping[str, float], stress: Mapping[str, str], units: Mapping[str, str]
 ) -> tuple[dict[str, float], list[str]]:
     """A use temperature is in its heading's unit, which the reader has turned to °C. With notes."""
-    from kelvinbench.data.cells import Notation
+    from kelvinbench.data.files.cells import Notation
 
     converted, notes = dict(use), []
     for column, value in use.items():
@@ -106,14 +106,14 @@ def condition_text(condition: Mapping[str, float]) -> str:
 
 
 def say(text: str) -> None:
-    from kelvinbench.cli.wording import printable
+    from kelvinbench.cli.printing.status import printable
 
     print(printable(text))
 
 
 def show_table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
-    from kelvinbench.cli.screens import table, terminal
-    from kelvinbench.cli.wording import printable
+    from kelvinbench.cli.printing.run import table, terminal
+    from kelvinbench.cli.printing.status import printable
 
     made = table(*map(printable, headings), left=1)
     for column in made.columns:
@@ -137,7 +137,7 @@ def stress_label(column: str, model: str) -> str:
 
 def show_b_lives(fit: Any, use: Mapping[str, float], confidence: float) -> None:
     """For any fit that has `b_life`."""
-    from kelvinbench.analysis.life import B_LIVES
+    from kelvinbench.analysis.life.fit import B_LIVES
 
     lives = {name.upper(): fit.b_life(fraction) for name, fraction in B_LIVES.items()}
     if any(value is not None for life in lives.values() for value in life):

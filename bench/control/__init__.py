@@ -3,12 +3,12 @@
 import contextlib
 import time
 
-from kelvinbench.data import inbox
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import RunStatus, read_status
+from kelvinbench.data.record import inbox
+from kelvinbench.data.record import records as rec
+from kelvinbench.data.record.journal import Journal
+from kelvinbench.data.record.runfolder import RunFolder
+from kelvinbench.data.record.status import RunStatus, read_status
 
 _MOST_WAIT_S = 300.0
 
@@ -32,7 +32,7 @@ def stop_run(folder: RunFolder, command: inbox.Command) -> RunStatus:
     status = read_status(folder)
     settled = status.state == command.state and status.safe
     if not settled and status.state not in rec.FINAL_STATES:
-        from kelvinbench.engine.launch import resume
+        from kelvinbench.engine.session import resume
 
         resume(folder, command.operator, then=command)
     return read_status(folder)
@@ -59,7 +59,7 @@ def add_note(folder: RunFolder, operator: str, text: str) -> None:
 
 
 def _record_notes(folder: RunFolder) -> None:
-    from kelvinbench.data.hdf5 import publish_once
+    from kelvinbench.data.record.hdf5 import publish_once
 
     with Journal(folder.journal) as journal:
         last = journal.last(rec.Event)
