@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from kelvinbench.analysis import shift
-from kelvinbench.analysis.life_stress import terms_at
-from kelvinbench.analysis.projection import Projection, project, project_to_use
-from kelvinbench.analysis.screening import Screening, screen
-from kelvinbench.analysis.summary_json import to_plain
+from kelvinbench.analysis.drift.projection import Projection, project, project_to_use
+from kelvinbench.analysis.life.stress import terms_at
+from kelvinbench.analysis.lot import shift
+from kelvinbench.analysis.lot.screening import Screening, screen
+from kelvinbench.analysis.results import to_plain
 from kelvinbench.data.errors import InputError, suggest
-from kelvinbench.data.frames import RunData
+from kelvinbench.data.record.frames import RunData
 
 if TYPE_CHECKING:
-    from kelvinbench.analysis.drift_fitting import Crossing, DriftFit
+    from kelvinbench.analysis.drift.model_fit import Crossing, DriftFit
 
 PPM_PER_PERCENT = 1e4
 # Load and humidity may be zero, which a power law cannot take.
@@ -250,7 +250,7 @@ def _across_cells(
     confidence: float,
     notes: list[str],
 ) -> tuple[AcrossCells, ...]:
-    from kelvinbench.analysis.drift_fitting import fit_all  # SciPy's optimiser is slow to import
+    from kelvinbench.analysis.drift.model_fit import fit_all
 
     frame = shift.with_conditions(run, shifts)
     try:

@@ -15,12 +15,11 @@ from pathlib import Path
 
 from measure import kelvinbench, report
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.hdf5 import Publisher
-from kelvinbench.data.journal import Journal
+from kelvinbench.data.record import Journal, records as rec
+from kelvinbench.data.record.hdf5 import Publisher
 from kelvinbench.engine.first_records import first_records
-from kelvinbench.job import prepare
-from kelvinbench.preflight import preflight
+from kelvinbench.job.pre_flight import preflight
+from kelvinbench.launch import prepare
 
 START_UTC, ROWS, EXCURSION_ROW, EXCURSION_C = 1.7e9, 600_000, 345_678, 83.5
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from measure import report
 
-from kelvinbench.importing import import_sheet
+from kelvinbench.transfer.importing import import_sheet
 
 HOURS = range(0, 1001, 100)
 ROUNDS = 2

@@ -11,8 +11,8 @@ import pandas as pd
 import surpyval
 
 from kelvinbench.analysis.life import fit_life
-from kelvinbench.analysis.life_data import read_lives
-from kelvinbench.analysis.life_solver import SURPYVAL_NAMES
+from kelvinbench.analysis.life.solver import SURPYVAL_NAMES
+from kelvinbench.analysis.life.table import read_lives
 
 MOST_RATIO = 1.2
 REPEATS = 7

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from measure import cost_of, kelvinbench
 
-from kelvinbench import shipped
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
+from kelvinbench.data.record import RunFolder, read_status
+from kelvinbench.job import shipped
 
 if __name__ == "__main__":
     for lot in shipped.lots():

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kelvinbench.analysis.projection import project
+from kelvinbench.analysis.drift.projection import project
 
 HOURS = np.array([0.0, 100, 250, 500, 1000])
 # Each is 1 at 1,000 h, and comes with its inverse.

@@ -10,10 +10,7 @@ from pathlib import Path
 
 from measure import bare_commits_s, kelvinbench, report, served
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
+from kelvinbench.data.record import Journal, RunFolder, read_status, records as rec
 
 PLAN = """
 name = "idle"

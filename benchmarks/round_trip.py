@@ -10,11 +10,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from kelvinbench.analysis.drift_fitting import fit, fit_all
-from kelvinbench.analysis.shift import with_conditions
-from kelvinbench.data.frames import load
-from kelvinbench.engine.launch import start
-from kelvinbench.job import prepare
+from kelvinbench.analysis.drift.model_fit import fit, fit_all
+from kelvinbench.analysis.lot.shift import with_conditions
+from kelvinbench.data.record.frames import load
+from kelvinbench.launch import prepare, start
 from kelvinbench.virtual.in_process import simulated_surroundings
 
 HIDDEN = {"ea": "activation_energy_ev", "n1": "n1", "n2": "n2"}

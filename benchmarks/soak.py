@@ -20,14 +20,10 @@ from pathlib import Path
 
 from measure import kelvinbench, served
 
-from kelvinbench import shipped
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.history import History
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
-from kelvinbench.data.verification import verify_run
+from kelvinbench.data.record import History, JournalReader, RunFolder, read_status, records as rec
+from kelvinbench.data.record.verification import verify_run
+from kelvinbench.job import shipped
 
 SAFE_WITHIN_S = 5.0
 PLANS = {
@@ -37,7 +33,7 @@ PLANS = {
 LOTS = {"group-e": (10.0, 0.2), "group-a": (None, 3.162), "group-b": (3.532, 1.416)}
 """With the volts and amps of twenty parts on load."""
 SABOTAGE = {
-    "guard": "from kelvinbench.engine.guarding import GuardKeeper as G; G.tend = lambda *_: None",
+    "guard": "from kelvinbench.guard import GuardKeeper as G; G.tend = lambda *_: None",
     "resync": (
         "from kelvinbench.drivers.link import Link as L; first = L._resynchronise\n"
         "def lazy(link):\n"

@@ -35,10 +35,10 @@ _WHERE_TO_PUT_IT = (
 @functools.cache
 def _built_in() -> dict[str, DriverFactory]:
     drivers: dict[str, DriverFactory] = {}
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if not module.name.startswith("conformance"):
-            imported = importlib.import_module(f"{__package__}.{module.name}")
-            drivers |= getattr(imported, "DRIVERS", {})
+    for role in ("meters", "scanners", "supplies", "chambers"):
+        for module in pkgutil.iter_modules([str(Path(__file__).with_name(role))]):
+            family = importlib.import_module(f"{__package__}.{role}.{module.name}")
+            drivers |= getattr(family, "DRIVERS", {})
     return drivers
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from kelvinbench.data.lot import Lot
+from kelvinbench.data.files.lot import Lot
 from kelvinbench.drivers.roles import OutputRating, OutputSetup, OutputState
 from kelvinbench.procedures.steps import LoadedStep, OverloadStep
 
@@ -26,6 +26,10 @@ def part_voltage(lot: Lot, step: LoadedStep) -> float:
         return min(step.voltage_factor * min(by_power, most), step.max_voltage_factor * most)
     wanted = by_power * math.sqrt(step.load_percent / 100)
     return wanted if step.load_percent > 100 else min(wanted, most)
+
+
+def is_dead(seen: OutputState, rating: OutputRating) -> bool:
+    return not seen.on and abs(seen.voltage_v) <= 0.05 + 3 * rating.voltage_error_v
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from kelvinbench.data.lot import MOST_PARTS
-from kelvinbench.data.tomlfile import Celsius, KeyProblem, Name, Table
+from kelvinbench.data.files.lot import MOST_PARTS
+from kelvinbench.data.files.tomlfile import Celsius, KeyProblem, Name, Table
 from kelvinbench.procedures.bands import Band
 from kelvinbench.procedures.steps import (
     STRESS_STEPS,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from kelvinbench.data.tomlfile import Celsius, KeyProblem, Name, Table
+from kelvinbench.data.files.tomlfile import Celsius, KeyProblem, Name, Table
 from kelvinbench.procedures.bands import METHOD_107, Band
 
 MOST_HOURS = 100_000

@@ -4,17 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from .faults import Fault
-from .injector import Injector
-from .leads import Harness
-from .models import build_instrument
-from .parts import Failure, Part
-from .schedule import FaultSchedule
-from .spec import BenchSpec
-from .thermal import Chamber
-from .visa import VisaBus
-from .wire import Wire
-from .world import World
+from kelvinbench.sim.faults import Fault
+from kelvinbench.sim.injector import Injector
+from kelvinbench.sim.instruments.models import build_instrument
+from kelvinbench.sim.physics import Chamber, Failure, Harness, Part, World
+from kelvinbench.sim.schedule import FaultSchedule
+from kelvinbench.sim.spec import BenchSpec
+from kelvinbench.sim.transport.visa import VisaBus
+from kelvinbench.sim.transport.wire import Wire
 
 
 class SimBench:

@@ -8,12 +8,11 @@ from functools import partial
 from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
-from .faults import CHAMBER_KINDS, INSTRUMENT_KINDS, LINK_KINDS, Fault
-from .leads import PAIRS, Harness
-from .multimeter import Multimeter
-from .spec import Terminal
-from .wire import Wire
-from .world import World
+from kelvinbench.sim.faults import CHAMBER_KINDS, INSTRUMENT_KINDS, LINK_KINDS, Fault
+from kelvinbench.sim.instruments.meters.multimeter import Multimeter
+from kelvinbench.sim.physics import PAIRS, Harness, World
+from kelvinbench.sim.spec import Terminal
+from kelvinbench.sim.transport.wire import Wire
 
 T = TypeVar("T")
 Switch = Callable[[bool], None]

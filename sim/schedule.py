@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from random import Random
 
-from .faults import LINK_KINDS, Fault
-from .injector import Injector
-from .thermal import DAY_S
-from .wire import Wire
-from .world import World
+from kelvinbench.sim.faults import LINK_KINDS, Fault
+from kelvinbench.sim.injector import Injector
+from kelvinbench.sim.physics import DAY_S, World
+from kelvinbench.sim.transport.wire import Wire
 
 LINK_SHARE = 0.6
 LONGEST_MINUTES = 8.0

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import kelvinbench
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.verification import verify_run
-from kelvinbench.engine.launch import resume
+from kelvinbench.data.record import RunFolder
+from kelvinbench.data.record.verification import verify_run
+from kelvinbench.launch import resume
 
 from support.benches import status
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from kelvinbench.analysis.drift_models import Stress
+from kelvinbench.analysis.drift.models import Stress
 from kelvinbench.data.errors import InputError
 
 Array = NDArray[np.float64]

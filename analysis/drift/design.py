@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from kelvinbench.analysis.drift_errors import Array
-from kelvinbench.analysis.drift_models import Model, Stress
+from kelvinbench.analysis.drift.cell_means import Array
+from kelvinbench.analysis.drift.models import Model, Stress
 
 SAME_TEMPERATURE_C, SAME_LOAD, SAME_LOG_HOURS = 2.0, 0.02, 0.01
 _NEGLIGIBLE = 1e-9

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.optimize import leastsq
 
-from kelvinbench.analysis.drift_errors import Array, Means
-from kelvinbench.analysis.drift_models import Model, Numbers, Stress
+from kelvinbench.analysis.drift.cell_means import Array, Means
+from kelvinbench.analysis.drift.models import Model, Numbers, Stress
 
 _ROUNDS = 3
 _STEP = 1e-20

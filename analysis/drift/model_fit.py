@@ -10,11 +10,11 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
-from kelvinbench.analysis.drift_curve import Curve, NoFit
-from kelvinbench.analysis.drift_design import Design
-from kelvinbench.analysis.drift_errors import Means, checked
-from kelvinbench.analysis.drift_models import BOLTZMANN_EV_PER_K, MODELS, Model, Stress
-from kelvinbench.analysis.drift_results import Result, figure
+from kelvinbench.analysis.drift.cell_means import Means, checked
+from kelvinbench.analysis.drift.design import Design
+from kelvinbench.analysis.drift.least_squares import Curve, NoFit
+from kelvinbench.analysis.drift.models import BOLTZMANN_EV_PER_K, MODELS, Model, Stress
+from kelvinbench.analysis.results import Result, figure
 from kelvinbench.data.errors import InputError, suggest
 
 LONGEST_HOURS = 1e15

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from kelvinbench.analysis.life_stress import terms_at
-from kelvinbench.analysis.lot_paths import DRAWS, NEVER, LotPath, Panel, log_life, panel_of
-from kelvinbench.analysis.paths import PATHS, split_failures
-from kelvinbench.analysis.summary_json import to_plain
+from kelvinbench.analysis.drift.hierarchical import DRAWS, NEVER, LotPath, Panel, log_life, panel_of
+from kelvinbench.analysis.drift.pseudo_times import PATHS, split_failures
+from kelvinbench.analysis.life.stress import terms_at
+from kelvinbench.analysis.results import to_plain
 from kelvinbench.data.errors import InputError, some_of
 
 HORIZON_HOURS = 1e15

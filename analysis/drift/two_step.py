@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kelvinbench.analysis.life import NOTHING, Estimate, LifeFit, fit_life
-from kelvinbench.analysis.paths import (
-    PATHS,
-    last_inspection_error,
-    pseudo_times,
-    split_failures,
-)
-from kelvinbench.analysis.projection import (
+from kelvinbench.analysis.drift.projection import (
     HORIZON_HOURS,
     WIDE_RATIO,
     PathProjection,
@@ -24,7 +17,14 @@ from kelvinbench.analysis.projection import (
     project_to_use,
     ratio_text,
 )
-from kelvinbench.analysis.summary_json import plain_value
+from kelvinbench.analysis.drift.pseudo_times import (
+    PATHS,
+    last_inspection_error,
+    pseudo_times,
+    split_failures,
+)
+from kelvinbench.analysis.life import NOTHING, Estimate, LifeFit, fit_life
+from kelvinbench.analysis.results import plain_value
 from kelvinbench.data.errors import InputError, some_of
 
 MOST_CONDITIONS = 50

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kelvinbench.analysis.life import B_LIVES, check_fraction, standard_quantile
-from kelvinbench.analysis.life_stress import stress_term
+from kelvinbench.analysis.life.fit import B_LIVES, check_fraction, standard_quantile
+from kelvinbench.analysis.life.stress import stress_term
 from kelvinbench.data.errors import InputError
 
 SHAPES = (0.05, 100)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kelvinbench.analysis.life import LifeFit, check_distribution
-from kelvinbench.analysis.life_data import Lives, read_lives
-from kelvinbench.analysis.life_likelihood import log_survival
-from kelvinbench.analysis.life_solver import NoFit, maximise
+from kelvinbench.analysis.life.fit import LifeFit, check_distribution
+from kelvinbench.analysis.life.likelihood import log_survival
+from kelvinbench.analysis.life.solver import NoFit, maximise
+from kelvinbench.analysis.life.table import Lives, read_lives
 
 MOST_CELLS = 50
 

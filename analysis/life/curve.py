@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from kelvinbench.analysis.life import B_LIVES, Estimate, check_fraction
-from kelvinbench.analysis.life_data import read_lives
+from kelvinbench.analysis.life.fit import B_LIVES, Estimate, check_fraction
+from kelvinbench.analysis.life.table import read_lives
 from kelvinbench.data.errors import InputError
 
 MOST_TURNBULL_TIMES = 2000

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from kelvinbench.analysis.life_data import read_lives
+from kelvinbench.analysis.life.table import read_lives
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.table import Column, key, read_table
+from kelvinbench.data.files.table import Column, key, read_table
 
 _HOURS = ("h", "hr", "hrs", "hour", "hours")
 _WORDS = {

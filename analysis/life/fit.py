@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from kelvinbench.analysis.life_data import Lives, read_lives
-from kelvinbench.analysis.life_likelihood import log_survival
-from kelvinbench.analysis.life_solver import SURPYVAL_NAMES, NoFit, maximise
-from kelvinbench.analysis.life_stress import Floats, check_stress, terms_at
+from kelvinbench.analysis.life.likelihood import log_survival
+from kelvinbench.analysis.life.solver import SURPYVAL_NAMES, NoFit, maximise
+from kelvinbench.analysis.life.stress import Floats, check_stress, terms_at
+from kelvinbench.analysis.life.table import Lives, read_lives
 from kelvinbench.data.errors import InputError, suggest
 
 DISTRIBUTIONS = tuple(SURPYVAL_NAMES)

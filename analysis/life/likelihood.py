@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kelvinbench.analysis.life_data import Lives
-from kelvinbench.analysis.life_stress import Floats
+from kelvinbench.analysis.life.stress import Floats
+from kelvinbench.analysis.life.table import Lives
 
 _MOST_STEPS = 200
 _SETTLED = 1e-12  # the squared distance left to the maximum, in standard errors

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from kelvinbench.analysis.life import (
+from kelvinbench.analysis.life.fit import (
     B_LIVES,
     NOTHING,
     Condition,
@@ -22,11 +22,11 @@ from kelvinbench.analysis.life import (
     normal_margin,
     standard_quantile,
 )
-from kelvinbench.analysis.life_data import read_lives
-from kelvinbench.analysis.life_likelihood import log_survival
-from kelvinbench.analysis.life_mixture_solver import maximise_mixture
-from kelvinbench.analysis.life_solver import Maximum, NoFit
-from kelvinbench.analysis.life_stress import Floats, terms_at
+from kelvinbench.analysis.life.likelihood import log_survival
+from kelvinbench.analysis.life.mixture_solver import maximise_mixture
+from kelvinbench.analysis.life.solver import Maximum, NoFit
+from kelvinbench.analysis.life.stress import Floats, terms_at
+from kelvinbench.analysis.life.table import read_lives
 from kelvinbench.data.errors import InputError, suggest
 
 MIXTURES = {"limited-failure": 1, "two-population": 2}  # how many populations can fail

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit, logit
 
-from kelvinbench.analysis.life_data import Lives
-from kelvinbench.analysis.life_likelihood import density_slope, log_between, log_density
-from kelvinbench.analysis.life_solver import SURPYVAL_NAMES, Maximum, NoFit, whitening_for
-from kelvinbench.analysis.life_stress import Floats
+from kelvinbench.analysis.life.likelihood import density_slope, log_between, log_density
+from kelvinbench.analysis.life.solver import SURPYVAL_NAMES, Maximum, NoFit, whitening_for
+from kelvinbench.analysis.life.stress import Floats
+from kelvinbench.analysis.life.table import Lives
 
 _FEWEST_FAILURES = 2.5  # in each population, as the fit shares them out
 _WIDEST_SIGMA_RATIO = 20

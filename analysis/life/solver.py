@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from kelvinbench.analysis.life_data import Lives
-from kelvinbench.analysis.life_likelihood import Likelihood
-from kelvinbench.analysis.life_stress import Floats
+from kelvinbench.analysis.life.likelihood import Likelihood
+from kelvinbench.analysis.life.stress import Floats
+from kelvinbench.analysis.life.table import Lives
 
 SURPYVAL_NAMES = {"weibull": "Weibull", "lognormal": "LogNormal", "exponential": "Exponential"}
 NO_FAILURES = "No unit failed, so the likelihood has no finite maximum."

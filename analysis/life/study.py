@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from kelvinbench.analysis.life import DISTRIBUTIONS, Condition, Estimate, LifeFit, fit_life
-from kelvinbench.analysis.life_bound import LifeBound, check_shape, zero_failure_bound
-from kelvinbench.analysis.life_checks import (
+from kelvinbench.analysis.life.bound import LifeBound, check_shape, zero_failure_bound
+from kelvinbench.analysis.life.checks import (
     MOST_CELLS,
     ShapeTest,
     cells_of,
     common_shape_test,
     cox_snell_residuals,
 )
-from kelvinbench.analysis.life_curve import LifeCurve, kaplan_meier
-from kelvinbench.analysis.life_data import read_lives
-from kelvinbench.analysis.life_mixture import MIXTURES, MixtureFit, fit_mixture
+from kelvinbench.analysis.life.curve import LifeCurve, kaplan_meier
+from kelvinbench.analysis.life.fit import DISTRIBUTIONS, Condition, Estimate, LifeFit, fit_life
+from kelvinbench.analysis.life.mixture import MIXTURES, MixtureFit, fit_mixture
+from kelvinbench.analysis.life.table import read_lives
 from kelvinbench.data.errors import InputError, suggest
 
 CURVES = ("kaplan-meier", "turnbull")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from kelvinbench.analysis.life_stress import Floats, check_stress, out_of_range, stress_term
+from kelvinbench.analysis.life.stress import Floats, check_stress, out_of_range, stress_term
 from kelvinbench.data.errors import InputError, suggest
 
 Mask = NDArray[np.bool_]

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from scipy.special import stdtrit
 
-from kelvinbench.analysis.drift_results import Result, figure
-from kelvinbench.analysis.shift import judged_readings, shifts
-from kelvinbench.analysis.verdict import Rules
+from kelvinbench.analysis.lot.shift import judged_readings, shifts
+from kelvinbench.analysis.lot.verdict import Rules
+from kelvinbench.analysis.results import Result, figure
 from kelvinbench.data.errors import some_of
 
 if TYPE_CHECKING:
-    from kelvinbench.data.frames import RunData
+    from kelvinbench.data.record.frames import RunData
 
 CONFIDENCE = 0.95
 FAR_IN_SIGMAS = 6.0

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from kelvinbench.analysis.drift_models import BOLTZMANN_EV_PER_K
-from kelvinbench.analysis.drift_results import Result, figure
+from kelvinbench.analysis.drift.models import BOLTZMANN_EV_PER_K
+from kelvinbench.analysis.results import Result, figure
 
 if TYPE_CHECKING:
-    from kelvinbench.data.frames import RunData
+    from kelvinbench.data.record.frames import RunData
 
 FAILED = ("open", "short")
 RAMP_ENERGY_EV = 1.0

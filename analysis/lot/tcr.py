@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from kelvinbench.data.records import Reading, Status
+from kelvinbench.data.record.records import Reading, Status
 
 NEAR_C = 30.0
 """How far from the reference temperature a point may be to count as near room temperature."""

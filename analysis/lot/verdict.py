@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
-from kelvinbench.analysis import tcr
+from kelvinbench.analysis.lot import tcr
 from kelvinbench.data.errors import some_of
-from kelvinbench.data.records import REJECTED, ManualCheck, Reading, Removal, Status, Verdict
+from kelvinbench.data.record.records import REJECTED, ManualCheck, Reading, Removal, Status, Verdict
 
 _SAYS_SOMETHING = (Status.OK, Status.OPEN, Status.SHORT)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kelvinbench.analysis.life_stress import KELVIN_PER_EV, ZERO_CELSIUS_K, stress_term
+from kelvinbench.analysis.life.stress import KELVIN_PER_EV, ZERO_CELSIUS_K, stress_term
 from kelvinbench.analysis.mission.file import Model, Phase
 from kelvinbench.data.errors import InputError
 

@@ -28,12 +28,12 @@ from kelvinbench.analysis.mission.file import LifeTest, MissionFile, Model
 from kelvinbench.analysis.mission.lives import Exposure, Lives, lives_of, too_early
 from kelvinbench.analysis.mission.solder import SolderLife, solder_life
 from kelvinbench.analysis.mission.wear_out import WearOut, wear_out
-from kelvinbench.analysis.summary_json import plain_value, to_plain
+from kelvinbench.analysis.results import plain_value, to_plain
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
 
 if TYPE_CHECKING:
-    from kelvinbench.data.frames import RunData
+    from kelvinbench.data.record.frames import RunData
 
 FAR_FACTOR = 1000
 
@@ -123,7 +123,7 @@ def _answer(asked: MissionFile, path: Path) -> Mission:
 
 
 def _read_run(folder: Path, test: LifeTest) -> "tuple[RunData, TestEvidence]":
-    from kelvinbench.data.frames import load
+    from kelvinbench.data.record.frames import load
 
     try:
         run = load(folder / str(test.run).replace("\\", "/"))

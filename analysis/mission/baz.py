@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from kelvinbench.analysis.life import Estimate
-from kelvinbench.analysis.life_stress import KELVIN_PER_EV, ZERO_CELSIUS_K, Floats
+from kelvinbench.analysis.life.stress import KELVIN_PER_EV, ZERO_CELSIUS_K, Floats
 from kelvinbench.analysis.mission.constants import ASSUMED_ENERGIES_EV, exp
 from kelvinbench.analysis.mission.file import Baz, BazTest
 from kelvinbench.data.errors import InputError

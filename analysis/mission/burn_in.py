@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kelvinbench.analysis.life_stress import Floats
+from kelvinbench.analysis.life.stress import Floats
 
 FEWEST_FAILURES = 3
 

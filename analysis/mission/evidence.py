@@ -6,13 +6,13 @@ import tomllib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from kelvinbench.analysis.summary_json import to_plain
+from kelvinbench.analysis.results import to_plain
 from kelvinbench.data.errors import InputError, some_of, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from kelvinbench.data.frames import RunData
+    from kelvinbench.data.record.frames import RunData
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ def evidence_of(
     No part is credited with hours that no reading vouches for. A part that drifts past its limit
     goes on earning hours against outright failure.
     """
-    from kelvinbench.analysis import shift
+    from kelvinbench.analysis.lot import shift
     from kelvinbench.analysis.summary import under_stress
-    from kelvinbench.data.frames import RunData, load
+    from kelvinbench.data.record.frames import RunData, load
 
     run = run_path if isinstance(run_path, RunData) else load(run_path)
     listed = run.parts

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from kelvinbench.analysis.mission.constants import TIN_LEAD
-from kelvinbench.data.tomlfile import Celsius, KeyProblem, Name, Table
+from kelvinbench.data.files.tomlfile import Celsius, KeyProblem, Name, Table
 
 MOST_ROWS = 200
 MOST_FAILURE_TIMES = 10_000

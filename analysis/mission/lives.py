@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kelvinbench.analysis.life import Estimate, standard_quantile
-from kelvinbench.analysis.life_bound import zero_failure_bound
+from kelvinbench.analysis.life.bound import zero_failure_bound
 from kelvinbench.analysis.mission.constants import FIT_HOURS, exp
 
 UNLIKELY = 0.01

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from kelvinbench.analysis.mission.assessment import Mission
-from kelvinbench.analysis.plots_canvas import (
+from kelvinbench.analysis.plots.canvas import (
     HALF,
     NothingToPlot,
     canvas,

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from kelvinbench.analysis.life_bound import zero_failure_bound
-from kelvinbench.analysis.life_stress import ZERO_CELSIUS_K
+from kelvinbench.analysis.life.bound import zero_failure_bound
+from kelvinbench.analysis.life.stress import ZERO_CELSIUS_K
 from kelvinbench.analysis.mission.file import Solder, SolderCycle, SolderTest
 from kelvinbench.analysis.mission.lives import hazard
 

@@ -8,7 +8,7 @@ from kelvinbench.analysis.mission.evidence import TestEvidence
 from kelvinbench.analysis.mission.lives import Lives
 
 if TYPE_CHECKING:
-    from kelvinbench.data.frames import RunData
+    from kelvinbench.data.record.frames import RunData
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class WearOut:
 def wear_out(
     run: "RunData", evidence: TestEvidence, counted: Lives, factor: float, confidence: float
 ) -> WearOut:
-    from kelvinbench.analysis import shift
-    from kelvinbench.analysis.projection import project
+    from kelvinbench.analysis.drift.projection import project
+    from kelvinbench.analysis.lot import shift
     from kelvinbench.analysis.summary import PPM_PER_PERCENT, under_stress
 
     shifts = shift.shifts(run)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from kelvinbench.analysis import plots_canvas as draw
+from kelvinbench.analysis.drift.pseudo_times import pseudo_times
 from kelvinbench.analysis.life import LifeFit, standard_quantile
-from kelvinbench.analysis.life_checks import cox_snell_residuals
-from kelvinbench.analysis.paths import pseudo_times
-from kelvinbench.analysis.plots_canvas import NothingToPlot
-from kelvinbench.analysis.shift import shifts
+from kelvinbench.analysis.life.checks import cox_snell_residuals
+from kelvinbench.analysis.lot.shift import shifts
+from kelvinbench.analysis.plots import canvas as draw
+from kelvinbench.analysis.plots.canvas import NothingToPlot
 from kelvinbench.analysis.summary import (
     PPM_PER_PERCENT,
     STRESS_MODELS,
@@ -19,7 +19,7 @@ from kelvinbench.analysis.summary import (
     analyze,
     under_stress,
 )
-from kelvinbench.data.frames import RunData
+from kelvinbench.data.record.frames import RunData
 
 _DISTRIBUTIONS = ("lognormal", "weibull")
 _PERCENTS = (0.1, 1, 5, 10, 25, 50, 75, 90, 99)

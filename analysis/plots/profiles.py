@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from kelvinbench.analysis import plots_canvas as draw
-from kelvinbench.analysis.plots_canvas import NothingToPlot
-from kelvinbench.data.frames import RunData
+from kelvinbench.analysis.plots import canvas as draw
+from kelvinbench.analysis.plots.canvas import NothingToPlot
+from kelvinbench.data.record.frames import RunData
 
 _DETAIL_HOURS = 5.0
 _LONGEST_LOOK_HOURS = 0.25

@@ -8,11 +8,11 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from kelvinbench.analysis import plots_canvas as draw
-from kelvinbench.analysis.plots_canvas import NothingToPlot
-from kelvinbench.analysis.shift import FAILED, shifts
-from kelvinbench.analysis.verdict import Rules
-from kelvinbench.data.frames import RunData
+from kelvinbench.analysis.lot.shift import FAILED, shifts
+from kelvinbench.analysis.lot.verdict import Rules
+from kelvinbench.analysis.plots import canvas as draw
+from kelvinbench.analysis.plots.canvas import NothingToPlot
+from kelvinbench.data.record.frames import RunData
 
 _DEVIATION, _SHIFT = "Deviation from nominal, %", "Shift, ppm"
 _MOST_TICKS = 8

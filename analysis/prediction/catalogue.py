@@ -8,9 +8,9 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 from kelvinbench.analysis.prediction.worksheet import Refused
-from kelvinbench.data.cells import plain
 from kelvinbench.data.errors import suggest
-from kelvinbench.data.table import key
+from kelvinbench.data.files.cells import plain
+from kelvinbench.data.files.table import key
 
 _SAME_WORD = {
     word: meaning

@@ -9,7 +9,7 @@ from kelvinbench.analysis.prediction.catalogue import Part, choose, constants
 from kelvinbench.analysis.prediction.handbook import check_temperature
 from kelvinbench.analysis.prediction.worksheet import Refused, Worksheet
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.table import Column, read_table
+from kelvinbench.data.files.table import Column, read_table
 
 GUIDE = constants("fides")
 MOST_PHASES = 100

@@ -15,7 +15,7 @@ from kelvinbench.analysis.prediction.catalogue import (
     parts,
 )
 from kelvinbench.analysis.prediction.worksheet import Refused, Worksheet
-from kelvinbench.data.table import key
+from kelvinbench.data.files.table import key
 
 BOOK = constants("handbook")
 _CODES = list(BOOK["environments"])

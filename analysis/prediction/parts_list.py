@@ -8,10 +8,10 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from kelvinbench.data import cells
 from kelvinbench.data.errors import InputError, some_of
-from kelvinbench.data.table import Column, Found, NoHeader, key, open_table
-from kelvinbench.data.workbook import Exact
+from kelvinbench.data.files import cells
+from kelvinbench.data.files.table import Column, Found, NoHeader, key, open_table
+from kelvinbench.data.files.workbook import Exact
 
 MOST_LINES = 100_000
 _LARGEST = 1e12

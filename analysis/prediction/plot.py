@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from kelvinbench.analysis.plots_canvas import canvas, colour, label, legend, plain
+from kelvinbench.analysis.plots.canvas import canvas, colour, label, legend, plain
 from kelvinbench.analysis.prediction.results import Prediction, Totals
 
 _DASHES = ("-", "--", "-.", ":")

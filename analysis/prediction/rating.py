@@ -10,7 +10,7 @@ from kelvinbench.analysis.prediction.catalogue import Part, find_environment, fi
 from kelvinbench.analysis.prediction.parts_list import RATE_COLUMNS, PartsList, count_references
 from kelvinbench.analysis.prediction.results import Line, RunBound
 from kelvinbench.analysis.prediction.worksheet import Refused, Worksheet
-from kelvinbench.data.table import key
+from kelvinbench.data.files.table import key
 
 NO_MODULE = "(no module)"
 METHODS = {"stress": "stress", "partsstress": "stress", "partstress": "stress", "fides": "fides"}

@@ -13,7 +13,7 @@ from kelvinbench.analysis.prediction.rating import METHODS, Rater
 from kelvinbench.analysis.prediction.results import Line, Prediction, Totals
 from kelvinbench.analysis.prediction.worksheet import Refused
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.table import key
+from kelvinbench.data.files.table import key
 
 _YEARS_IN_HOURS = (8760.0, 43_800.0, 87_600.0)
 _Rated = tuple[Line, dict[str, float]]

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from kelvinbench.analysis.systems.expression import NAME, unknown
 from kelvinbench.analysis.systems.results import HOURS_A_YEAR
-from kelvinbench.data.tomlfile import KeyProblem, Name, Table
+from kelvinbench.data.files.tomlfile import KeyProblem, Name, Table
 
 MOST_ELEMENTS = 1000
 MOST_STATES = 100

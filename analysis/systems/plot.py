@@ -11,7 +11,7 @@ _MOST_BARS = 10
 
 
 def plot_system(result: SystemResult) -> "Figure":
-    from kelvinbench.analysis import plots_canvas as style
+    from kelvinbench.analysis.plots import canvas as style
 
     if result.states:
         title, measure = "States", "Share of time in the long run"

@@ -12,7 +12,7 @@ from kelvinbench.data.errors import InputError
 if TYPE_CHECKING:
     from kelvinbench.analysis.mission.evidence import TestEvidence
     from kelvinbench.analysis.prediction import Prediction
-    from kelvinbench.data.frames import RunData
+    from kelvinbench.data.record.frames import RunData
 
 _Life = Weibull | Lognormal | Fixed
 
@@ -68,9 +68,9 @@ class Sources:
         return Weibull(1 / (fit * FIT))
 
     def _tested(self, folder: str, part: Part) -> Weibull | Lognormal:
-        from kelvinbench.analysis.life_bound import zero_failure_bound
+        from kelvinbench.analysis.life.bound import zero_failure_bound
         from kelvinbench.analysis.mission.evidence import evidence_of
-        from kelvinbench.data.frames import load
+        from kelvinbench.data.record.frames import load
 
         run = load(self.folder / folder)
         evidence = evidence_of(run, part.cell)
@@ -99,7 +99,7 @@ def _fit(run: "RunData", evidence: "TestEvidence", dist: str, drift: bool) -> tu
     import pandas as pd
 
     from kelvinbench.analysis.life import fit_life
-    from kelvinbench.analysis.shift import shifts
+    from kelvinbench.analysis.lot.shift import shifts
 
     readings = shifts(run).dropna(subset="shift_ppm").groupby("serial")["hours"]
     rows = []

@@ -19,7 +19,7 @@ from kelvinbench.analysis.systems.results import Availability, CutSet, Element, 
 from kelvinbench.analysis.systems.simulation import simulate, summarise
 from kelvinbench.analysis.systems.standby import Standby
 from kelvinbench.data.errors import InputError, some_of
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
 
 if TYPE_CHECKING:
     from kelvinbench.analysis.systems.exact import Solver

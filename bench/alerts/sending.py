@@ -1,25 +1,14 @@
-"""Tells people what a run needs, through Apprise, without ever holding the run up.
-
-An alert URL is a credential. No message, log or repr made here holds one, and no text of an
-exception is passed on, as it might quote one.
-"""
+"""Sends alerts and heartbeats, each from a thread of its own."""
 
 import contextlib
-import logging
-import re
 import threading
 import time
-import tomllib
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
-from urllib.parse import urlsplit
 
-from kelvinbench.data.errors import InputError, suggest
-from kelvinbench.data.tomlfile import Source
-from kelvinbench.station import AlertsEntry, Station
+from kelvinbench.alerts.settings import AlertSettings, plugin_for, silence_libraries
 
 RETRY_AFTER_S = (1, 5, 30, 120, 300, 600, 600, 900, 1800, 3600)
 MOST_WAITING = 200
@@ -28,105 +17,6 @@ BURST = 10
 _FLOOD_INTERVAL_S = 60.0
 _MOST_MERGED = 25
 _MOST_BODY_CHARACTERS = 20_000
-_MOST_URLS = 20
-_KEYS = ("urls", "heartbeat_url", "heartbeat_minutes")
-
-
-@dataclass(frozen=True)
-class AlertSettings:
-    urls: tuple[str, ...] = field(default=(), repr=False)
-    heartbeat_url: str | None = field(default=None, repr=False)
-    heartbeat_minutes: float = 5.0
-
-
-def load_alerts(station: Station, station_folder: Path) -> AlertSettings | None:
-    """The settings that the station's [alerts] table points to. Raises InputError."""
-    return read_alerts(station.alerts, station_folder) if station.alerts else None
-
-
-def read_alerts(entry: AlertsEntry, folder: Path) -> AlertSettings:
-    if "://" in entry.file:
-        raise InputError(
-            "alerts.file: is a URL, which would be copied into the record. Put it in a file of "
-            'its own, as urls = ["..."], and give that file\'s path here.'
-        )
-    source = Source.read(folder / entry.file)
-    try:
-        content = tomllib.loads(source.text.replace("\xa0", " "))
-    except (ValueError, RecursionError) as error:
-        line = re.search(r"\(at (line \d+), column \d+\)$", str(error))
-        raise InputError(
-            f"{source.name}: not valid TOML at {line[1] if line else 'its end'}. "
-            'Write urls = ["...", "..."], with each URL in straight quotes.'
-        ) from None
-    if problems := _problems(content):
-        raise InputError(*(f"{source.name}: {problem}" for problem in problems))
-    content["urls"] = tuple(content.get("urls", ()))
-    return AlertSettings(**content)
-
-
-def _problems(content: dict[str, Any]) -> list[str]:
-    problems = []
-    for key in content:
-        if key not in _KEYS:
-            # A secret may have been pasted where a key belongs.
-            shown = key if re.fullmatch(r"[a-z_]{1,20}", key) else "(not shown)"
-            problems.append(f"{shown}: unknown key. {suggest(key, _KEYS)}")
-    urls, heartbeat = content.get("urls", []), content.get("heartbeat_url")
-    if not isinstance(urls, list) or len(urls) > _MOST_URLS:
-        problems.append(f'urls: must be a list of at most {_MOST_URLS}. Write urls = ["..."].')
-    elif not urls and heartbeat is None:
-        problems.append('urls: is missing or empty. Give Apprise URLs, as in urls = ["..."].')
-    else:
-        problems += [
-            f"urls[{number}]: is not a URL that Apprise can use. Check it against Apprise's page "
-            "for that service, and write characters such as @ / # in a password as %40 %2F %23."
-            for number, url in enumerate(urls, 1)
-            if not isinstance(url, str) or _plugin(url) is None
-        ]
-    if heartbeat is not None and not _is_web_address(heartbeat):
-        problems.append('heartbeat_url: must be a web address. Write it as "https://...".')
-    minutes = content.get("heartbeat_minutes", 5)
-    if type(minutes) not in (int, float) or not 0 < minutes <= 1440:
-        problems.append("heartbeat_minutes: must be a number above 0, up to 1440. Correct it.")
-    return problems
-
-
-def _is_web_address(url: object) -> bool:
-    if not isinstance(url, str):
-        return False
-    try:
-        parts = urlsplit(url)
-        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
-    except ValueError:
-        return False
-
-
-def _silence_libraries() -> None:
-    """They log the URLs that they are given."""
-    for name in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):
-        logger = logging.getLogger(name)
-        logger.propagate = False
-        logger.setLevel(logging.CRITICAL + 1)
-
-
-def _plugin(url: str) -> Any:
-    """Apprise's sender for this URL, or None."""
-    _silence_libraries()
-    import apprise
-
-    options: dict[str, Any] = {"app_id": "Kelvinbench", "app_desc": "Kelvinbench"}
-    # Either of these would move the sending to pool threads, which Python waits for at exit.
-    options["async_mode"] = False
-    if hasattr(apprise.AppriseAsset, "_service_timeout"):
-        options["service_timeout"] = 0
-    try:
-        plugin = apprise.Apprise.instantiate(url.strip(), asset=apprise.AppriseAsset(**options))
-    except Exception:
-        return None
-    if plugin is not None and plugin.overflow_mode == apprise.OverflowMode.UPSTREAM:
-        plugin.overflow_mode = apprise.OverflowMode.SPLIT  # a chat service refuses a long message
-    return plugin
 
 
 @dataclass(frozen=True)
@@ -254,7 +144,7 @@ class _Target:
             import apprise
 
             if self._notifier is None:
-                self._notifier = apprise.Apprise(_plugin(self._url))
+                self._notifier = apprise.Apprise(plugin_for(self._url))
             kind = apprise.NotifyType.FAILURE if alert.urgent else apprise.NotifyType.INFO
             return bool(
                 self._notifier.notify(
@@ -286,7 +176,7 @@ class _Heartbeat:
 
     def _ping(self) -> None:
         try:
-            _silence_libraries()
+            silence_libraries()
             import requests
 
             with requests.get(self._url, timeout=10, stream=True) as reply:

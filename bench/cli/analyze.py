@@ -1,12 +1,10 @@
-"""The command that analyses runs."""
-
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from kelvinbench.cli import life_options, options
+from kelvinbench.cli import options
+from kelvinbench.cli.printing import figures
 
 
 def analyze(
@@ -32,18 +30,15 @@ def analyze(
 ) -> None:
     """Show a run's shifts and projected life, or compare runs."""
     from kelvinbench.analysis import summary
-    from kelvinbench.cli import analysis_screens
-    from kelvinbench.data.frames import load
+    from kelvinbench.cli.printing import analysis
+    from kelvinbench.data.record.frames import load
 
-    condition = life_options.parse_use(use)
+    condition = options.parse_use(use)
     found = [summary.analyze(load(run), threshold, condition) for run in runs]
     if as_json:
-        results = [analysis.to_json() for analysis in found]
-        life_options.print_json(results[0] if len(results) == 1 else {"runs": results})
+        results = [each.to_json() for each in found]
+        figures.print_json(results[0] if len(results) == 1 else {"runs": results})
     elif len(found) == 1:
-        analysis_screens.show_analysis(found[0])
+        analysis.show_analysis(found[0])
     else:
-        analysis_screens.show_comparison(found)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"analyze": analyze}
+        analysis.show_comparison(found)

@@ -1,6 +1,3 @@
-"""Commands that bring data in and take it out."""
-
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -20,21 +17,18 @@ def import_(
     ],
     out: Annotated[Path, typer.Option(metavar="RUN", help="A new folder for the run.")],
     operator: options.Operator = None,
-    sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook.")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A code page that is not Western: cp1251.")
-    ] = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
     temperature_c: Annotated[
         float | None,
         typer.Option(metavar="C", help="The stress temperature, if the sheet gives none."),
     ] = None,
 ) -> None:
     """Make a run, with a verdict, of your own sheet of readings."""
-    from kelvinbench.cli.wording import printable, status_lines
-    from kelvinbench.data.status import read_status
-    from kelvinbench.importing import import_sheet
+    from kelvinbench.cli.printing import printable
+    from kelvinbench.cli.printing.status import status_lines
+    from kelvinbench.data.record import read_status
+    from kelvinbench.transfer import import_sheet
 
     name = options.operator_name(operator)
     made = import_sheet(file, lot, plan, out, name, sheet, encoding, temperature_c)
@@ -46,28 +40,3 @@ def import_(
     status = read_status(made.folder)
     print("\n".join([*map(printable, lines), "", *status_lines(status), f"Record    {out}"]))
     raise typer.Exit(exits.for_run(status.state, status.verdict, status.safe))
-
-
-def export(
-    run: options.Run,
-    out: Annotated[
-        Path, typer.Option(metavar="PATH", help="FILE.xlsx, FILE.csv, or a folder for CSV files.")
-    ],
-    table: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Only this table. A .csv holds readings by default."),
-    ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite what is there.")] = False,
-) -> None:
-    """Write a run's tables as xlsx or CSV. The run may be live."""
-    from kelvinbench import exporting
-    from kelvinbench.data.frames import load
-
-    data = load(run)
-    for path in exporting.export(data, out, table, force):
-        print(f"Wrote {path}")
-    if marks := exporting.marks(data):
-        print(f"Marked as {' and '.join(marks)}.")
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"import": import_, "export": export}

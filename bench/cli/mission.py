@@ -1,13 +1,11 @@
-"""The `mission` command."""
-
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kelvinbench.cli.life_options import print_json
-from kelvinbench.cli.wording import printable
+from kelvinbench.cli import options
+from kelvinbench.cli.printing import printable
+from kelvinbench.cli.printing.figures import print_json
 from kelvinbench.data.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,10 +14,8 @@ if TYPE_CHECKING:
 
 def mission(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A mission file.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw it, as .png, .svg or .pdf.")
-    ] = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
     write_plan: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the test for the file's target as a new plan."),
@@ -27,14 +23,16 @@ def mission(
 ) -> None:
     """Carry a test result to a mission: acceleration, life, FIT and reliability."""
     from kelvinbench.analysis.mission import assess
-    from kelvinbench.cli.mission_screens import show_mission
+    from kelvinbench.cli.printing.mission import show_mission
 
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+    if plot and plot.suffix.lower() not in options.PICTURES:
         raise InputError(f"--plot {plot}: is of no known kind. End it with .png, .svg or .pdf.")
     found = assess(file)
     plan = _runnable_plan(found, file) if write_plan else ""
     if plot:
-        _save_plot(found, plot)
+        from kelvinbench.analysis.mission.plot import mission_figure
+
+        options.save_picture(mission_figure(found), plot)
     if write_plan:
         _write_new(write_plan, plan)
     if as_json:
@@ -50,7 +48,7 @@ def mission(
 
 def _runnable_plan(found: "Mission", file: Path) -> str:
     from kelvinbench.analysis.mission import plan_text
-    from kelvinbench.data.tomlfile import Source
+    from kelvinbench.data.files.tomlfile import Source
     from kelvinbench.procedures.plan import Plan
 
     if not found.demonstration:
@@ -72,15 +70,3 @@ def _write_new(path: Path, text: str) -> None:
         raise InputError(f"--write-plan {path}: exists already. Give a new name.") from None
     except OSError as error:
         raise InputError(f"--write-plan {path}: {error.strerror}. Give another path.") from None
-
-
-def _save_plot(found: "Mission", path: Path) -> None:
-    from kelvinbench.analysis.mission.plot import mission_figure
-
-    try:
-        mission_figure(found).savefig(path, dpi=150)
-    except OSError as error:
-        raise InputError(f"--plot {path}: {error.strerror}. Give another path.") from None
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"mission": mission}

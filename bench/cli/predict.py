@@ -1,16 +1,13 @@
-"""The `predict` command."""
-
 import gc
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from kelvinbench.cli import life_options, options
-from kelvinbench.data.errors import InputError
+from kelvinbench.cli import options
 
 
 @contextmanager
@@ -52,19 +49,16 @@ def predict(
     summary: Annotated[
         bool, typer.Option("--summary", help="Leave out each line's factors and defaults.")
     ] = False,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a plot: .png, .svg or .pdf.")
-    ] = None,
-    sheet: life_options.Sheet = None,
-    encoding: life_options.Encoding = None,
+    plot: options.Plot = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Predict failure rates from a parts list, by part, module and system."""
     from kelvinbench.analysis import prediction
-    from kelvinbench.cli.prediction_screens import show_prediction
+    from kelvinbench.cli.printing.prediction import show_prediction
 
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot {plot}: is no known format. End it in .png, .svg or .pdf.")
+    options.require_picture(plot)
     with _collector_paused():
         result = prediction.predict(
             file,
@@ -79,17 +73,9 @@ def predict(
             encoding=encoding,
         )
         if plot:
-            try:
-                prediction.plot_prediction(result).savefig(plot, dpi=150)
-            except OSError as error:
-                raise InputError(
-                    f"--plot {plot}: {error.strerror}. Choose another place."
-                ) from None
+            options.save_picture(prediction.plot_prediction(result), plot)
         if as_json:
             # Not indented: Python's fast encoder cannot indent, and a list may be long.
             print(json.dumps(result.to_json(), allow_nan=False))
         else:
             show_prediction(result, summary)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"predict": predict}

@@ -1,8 +1,5 @@
-"""Commands of the service and its queue."""
-
 import dataclasses
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -13,79 +10,7 @@ from kelvinbench.cli import options
 queue = typer.Typer(
     help="Queue runs for the service to start.", no_args_is_help=True, rich_markup_mode=None
 )
-user = typer.Typer(
-    help="Say who may log in to the console.", no_args_is_help=True, rich_markup_mode=None
-)
-
-UserName = Annotated[str, typer.Argument(metavar="NAME", help="As the record is to show it.")]
-WorkspaceDir = Annotated[
-    Path,
-    typer.Option("--dir", metavar="WORKSPACE", help="The folder that the service looks after."),
-]
 _NOT_SERVED = 'No service is running, so nothing starts until: kelvinbench serve --dir "{}"'
-
-
-def serve(
-    folder: WorkspaceDir = Path(),
-    port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", help="0 picks a free one.")
-    ] = 8700,
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a login: see `user add`.")
-    ] = "127.0.0.1",
-    allow_host: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A name that browsers reach it by. May be repeated."),
-    ] = None,
-    login: Annotated[
-        bool, typer.Option("--login", help="Ask for a login on loopback too.")
-    ] = False,
-    tls_cert: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM certificate.")
-    ] = None,
-    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its private key.")] = None,
-) -> None:
-    """Serve the web console, and look after queued and crashed runs."""
-    from kelvinbench.console.security import LOOPBACK, Access
-    from kelvinbench.service import daemon
-
-    address = LOOPBACK if host == "localhost" else host
-    access = Access(address, tuple(allow_host or ()), login, tls_cert is not None)
-    daemon.serve(folder, port, access, tls_cert, tls_key)
-
-
-@user.command("add")
-def add_user(name: UserName, folder: WorkspaceDir = Path()) -> None:
-    """Add a user, or change a password. It is asked for, or read from a pipe."""
-    from kelvinbench.console.users import Users
-    from kelvinbench.service.workspace import Workspace
-
-    users = Users(Workspace(folder))
-    if sys.stdin.isatty():
-        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
-    else:
-        password = sys.stdin.readline(2000).rstrip("\r\n")
-    users.add(name, password)
-    print(f"{name} can log in.")
-
-
-@user.command("remove")
-def remove_user(name: UserName, folder: WorkspaceDir = Path()) -> None:
-    """Remove a user, who is logged out at once."""
-    from kelvinbench.console.users import Users
-    from kelvinbench.service.workspace import Workspace
-
-    Users(Workspace(folder)).remove(name)
-    print(f"{name} can no longer log in.")
-
-
-@user.command("list")
-def list_users(folder: WorkspaceDir = Path()) -> None:
-    """Show who can log in."""
-    from kelvinbench.console.users import Users
-    from kelvinbench.service.workspace import Workspace
-
-    print("\n".join(sorted(Users(Workspace(folder)).hashes())) or "There is no user.")
 
 
 @queue.command()
@@ -93,7 +18,7 @@ def add(
     plan: options.Plan,
     lot: options.Lot,
     station: options.Station,
-    folder: WorkspaceDir = Path(),
+    folder: options.WorkspaceDir = Path(),
     out: Annotated[
         Path | None,
         typer.Option(metavar="RUN", help="A new folder. Default: runs/LOT-PLAN-DATE."),
@@ -110,9 +35,9 @@ def add(
     override: options.Override = None,
 ) -> None:
     """Check a test, and queue it."""
-    from kelvinbench.cli.wording import local_time, printable
-    from kelvinbench.service.jobs import JobQueue, JobRequest, parse_start
-    from kelvinbench.service.workspace import Workspace
+    from kelvinbench.cli.printing import printable
+    from kelvinbench.service import JobQueue, JobRequest, Workspace, parse_start
+    from kelvinbench.wording import local_time
 
     workspace = Workspace(folder)
     at_utc = None if at is None else parse_start(at)
@@ -125,11 +50,11 @@ def add(
 
 
 @queue.command("list")
-def list_jobs(folder: WorkspaceDir = Path(), as_json: options.Json = False) -> None:
+def list_jobs(folder: options.WorkspaceDir = Path(), as_json: options.Json = False) -> None:
     """Show the jobs in order, and what each waits for."""
-    from kelvinbench.cli.wording import local_time, printable
-    from kelvinbench.service.jobs import OPEN_STATES, JobQueue
-    from kelvinbench.service.workspace import Workspace
+    from kelvinbench.cli.printing import printable
+    from kelvinbench.service import OPEN_STATES, JobQueue, Workspace
+    from kelvinbench.wording import local_time
 
     workspace = Workspace(folder)
     jobs = JobQueue(workspace).jobs()
@@ -149,10 +74,9 @@ def list_jobs(folder: WorkspaceDir = Path(), as_json: options.Json = False) -> N
 @queue.command()
 def cancel(
     job_id: Annotated[int, typer.Argument(metavar="ID", help="As `queue list` shows it.")],
-    folder: WorkspaceDir = Path(),
+    folder: options.WorkspaceDir = Path(),
 ) -> None:
     """Take back a job that has not started."""
-    from kelvinbench.service.jobs import JobQueue
-    from kelvinbench.service.workspace import Workspace
+    from kelvinbench.service import JobQueue, Workspace
 
     print(f"{JobQueue(Workspace(folder)).cancel(job_id).title} is cancelled.")

@@ -1,12 +1,9 @@
-"""The command that writes a report."""
-
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from kelvinbench.cli.wording import printable
+from kelvinbench.cli.printing import printable
 
 
 def report(
@@ -34,6 +31,3 @@ def report(
     from kelvinbench.report import write_report
 
     print(printable(f"Report: {write_report(runs, out, details).resolve()}"))
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"report": report}

@@ -1,5 +1,3 @@
-"""Commands of the simulated bench."""
-
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,7 +7,7 @@ import typer
 from kelvinbench.cli import options
 
 if TYPE_CHECKING:
-    from kelvinbench.virtual.bench_folder import BenchFolder
+    from kelvinbench.virtual import BenchFolder
 
 sim = typer.Typer(help="Run a simulated bench.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -50,7 +48,7 @@ def serve(
     ] = False,
 ) -> None:
     """Serve a simulated bench on loopback sockets and a pty, until Ctrl-C."""
-    from kelvinbench.virtual import serving
+    from kelvinbench import virtual
 
     def announce(folder: "BenchFolder", notes: list[str]) -> None:
         pace = "in real time" if real_time else f"at up to {speed:,.10g} times real time"
@@ -59,7 +57,7 @@ def serve(
         print(f'  kelvinbench run "{plan}" --lot "{lot}" --station "{folder.station}" --out RUN')
         print("Stop it with Ctrl-C.", flush=True)
 
-    asked = serving.Serving(
+    asked = virtual.Serving(
         lot, out, plan, speed, seed, faults_per_day, fault_file, timeout, real_time
     )
-    serving.serve(asked, announce)
+    virtual.serve(asked, announce)

@@ -1,14 +1,10 @@
-"""The `system` command."""
-
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from kelvinbench.cli import life_options, options
-from kelvinbench.cli.system_screens import show_system
-from kelvinbench.data.errors import InputError
+from kelvinbench.cli import options
+from kelvinbench.cli.printing import figures
 
 
 def system(
@@ -21,26 +17,18 @@ def system(
         bool, typer.Option("--simulate-only", help="For a system too tangled to solve exactly.")
     ] = False,
     top: Annotated[int, typer.Option(min=1, metavar="N", help="Rows of each ranked table.")] = 15,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
-    ] = None,
+    plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
     """Work out a block diagram, fault tree, protected network or Markov model."""
     from kelvinbench.analysis.systems import analyze_system, plot_system
+    from kelvinbench.cli.printing.system import show_system
 
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot {plot}: is no kind of picture. End it in .png, .svg or .pdf.")
+    options.require_picture(plot)
     result = analyze_system(file, trials=trials, seed=seed, simulate_only=simulate_only)
     if plot:
-        try:
-            plot_system(result).savefig(plot, dpi=200)
-        except OSError as error:
-            raise InputError(f"--plot {plot}: {error.strerror}. Choose another place.") from None
+        options.save_picture(plot_system(result), plot, dpi=200)
     if as_json:
-        life_options.print_json(result.to_json())
+        figures.print_json(result.to_json())
     else:
         show_system(result, top)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"system": system}

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Request, Response
 from kelvinbench.console import views
 from kelvinbench.console.operations import Console
 from kelvinbench.console.security import operator_of
-from kelvinbench.service.jobs import QueuedJob
+from kelvinbench.service import QueuedJob
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,9 @@ from pathlib import Path
 from kelvinbench import control
 from kelvinbench.console.errors import FieldErrors, Stale
 from kelvinbench.console.views import Need, RunView
-from kelvinbench.data import inbox
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
-from kelvinbench.service.processes import Launcher, is_alive, last_words
+from kelvinbench.data.record import JournalReader, RunFolder, inbox, read_status, records as rec
+from kelvinbench.service import Launcher, is_alive, last_words
 
 MOST_WAIT_S = 1.5
 MOST_NAME_CHARACTERS = 100

@@ -14,14 +14,11 @@ from kelvinbench.console.views import (
     PartView,
     ReadingView,
 )
-from kelvinbench.data import records as rec
-from kelvinbench.data.history import History
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.lot import Lot
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import History, JournalReader, RunFolder, records as rec
 from kelvinbench.job import rules_for
-from kelvinbench.service.jobs import file_name
+from kelvinbench.service import file_name
 
 MOST_EVENTS = 500
 FILES = {
@@ -101,8 +98,8 @@ def _content(folder: RunFolder, name: str) -> bytes:
 
         return report_html([folder.path]).encode(errors="replace")
     if name == "run.xlsx":
-        from kelvinbench.data.frames import load
-        from kelvinbench.exporting import write_xlsx
+        from kelvinbench.data.record.frames import load
+        from kelvinbench.transfer import write_xlsx
 
         stream = io.BytesIO()
         write_xlsx(load(folder.path), stream)

@@ -4,10 +4,10 @@ import json
 from collections.abc import Mapping
 
 from kelvinbench.console.errors import FieldErrors
-from kelvinbench.data.cells import Notation
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.lot import Lot, serials_problem
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.cells import Notation
+from kelvinbench.data.files.lot import Lot, serials_problem
+from kelvinbench.data.files.tomlfile import Source
 
 FIELDS = tuple(Lot.model_fields)
 _TEXT = ("id", "part_number", "manufacturer", "technology")

@@ -10,12 +10,9 @@ from kelvinbench.console.errors import NotFound
 from kelvinbench.console.series import Logs
 from kelvinbench.console.shelf import Shelf
 from kelvinbench.console.starting import Starter
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.service.jobs import JobQueue, JobState, QueuedJob
-from kelvinbench.service.processes import Launcher
-from kelvinbench.service.workspace import Workspace
+from kelvinbench.data.record import RunFolder, records as rec
+from kelvinbench.service import JobQueue, JobState, Launcher, QueuedJob, Workspace
 
 STALLED_AFTER_S = 120
 

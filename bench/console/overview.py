@@ -8,9 +8,9 @@ from pathlib import Path
 from kelvinbench.console.shelf import Shelf
 from kelvinbench.console.views import JobView, LotView, Need, Overview, RunView, StationView
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.records import FINAL_STATES
-from kelvinbench.service.jobs import OPEN_STATES, JobState, QueuedJob
-from kelvinbench.service.stations import SIM, StationFile, queue_name
+from kelvinbench.data.record.records import FINAL_STATES
+from kelvinbench.launch import SIM
+from kelvinbench.service import OPEN_STATES, JobState, QueuedJob, StationFile, queue_name
 
 _REFUSAL_SHOWN_S = 86_400
 
@@ -84,7 +84,7 @@ def _stations(shelf: Shelf, runs: list[RunView], jobs: list[JobView]) -> list[St
     for path in shelf.workspace.station_files():
         try:
             station = StationFile.read(Path(path)).station
-            key(station.name, station.simulation is not None)
+            key(station.name, station.simulated)
         except InputError as error:
             name = shelf.name_of(path)
             unreadable.append(

@@ -8,10 +8,10 @@ import jinja2
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 
-from kelvinbench.cli import wording
+from kelvinbench import wording
 from kelvinbench.console import zone
 from kelvinbench.console.security import user_of
-from kelvinbench.data.status import CellStatus
+from kelvinbench.data.record import CellStatus
 
 _NOTHING = "–"
 _STATES = {

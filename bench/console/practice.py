@@ -1,8 +1,8 @@
 """A simulated bench and two short plans, for a newcomer to click through."""
 
-from kelvinbench import shipped
 from kelvinbench.console.shelf import Shelf
 from kelvinbench.console.views import Practice
+from kelvinbench.job import shipped
 
 SPEED = 900
 

@@ -14,13 +14,11 @@ from kelvinbench.console.errors import FieldErrors
 from kelvinbench.console.standing import plan_of
 from kelvinbench.console.thinning import thin
 from kelvinbench.console.views import BandView, CellSeries, Series
-from kelvinbench.data import records as rec
-from kelvinbench.data.arrays import Array
-from kelvinbench.data.hdf5 import environment_chunks
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.lot import Lot
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import JournalReader, RunFolder, records as rec
+from kelvinbench.data.record.arrays import Array
+from kelvinbench.data.record.hdf5 import environment_chunks
 from kelvinbench.procedures.load import part_voltage
 from kelvinbench.station import Station
 

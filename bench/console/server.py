@@ -1,9 +1,8 @@
-"""The service's process: its lock, log, port and signals."""
+"""The process that holds the service and the console: its lock, log, port and signals."""
 
 import contextlib
 import logging
 import logging.handlers
-import signal
 import socket
 import ssl
 import threading
@@ -17,9 +16,8 @@ from kelvinbench.console.operations import Console
 from kelvinbench.console.security import Access
 from kelvinbench.console.users import Users
 from kelvinbench.data.errors import InputError
-from kelvinbench.service.duties import Service
-from kelvinbench.service.schedule import Schedule
-from kelvinbench.service.workspace import Workspace
+from kelvinbench.engine import on_stop_signals
+from kelvinbench.service import Schedule, Service, Workspace
 
 _UNENCRYPTED = "Passwords cross the network unencrypted. Give --tls-cert and --tls-key."
 
@@ -54,11 +52,7 @@ def serve(
             ssl_keyfile=key,
         )
         server = uvicorn.Server(config)
-        for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
-            if hasattr(signal, name):
-                signal.signal(
-                    getattr(signal, name), lambda *_: setattr(server, "should_exit", True)
-                )
+        undo.enter_context(on_stop_signals(lambda _: setattr(server, "should_exit", True)))
         schedule.start()
         undo.callback(schedule.stop)
         with contextlib.suppress(InputError, OSError):

@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 from typing import Literal
 
-from kelvinbench import shipped
 from kelvinbench.console.errors import NotFound
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.lot import Lot
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.tomlfile import Source
-from kelvinbench.service.stations import SIM
-from kelvinbench.service.workspace import Workspace
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import RunFolder
+from kelvinbench.job import shipped
+from kelvinbench.launch import SIM
+from kelvinbench.service import Workspace
 
 Kind = Literal["plan", "lot", "station"]
 _SLASH = "~"

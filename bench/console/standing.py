@@ -7,12 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from kelvinbench.console.views import Need, RunView
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import RunStatus, read_status
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import JournalReader, RunFolder, RunStatus, read_status, records as rec
 from kelvinbench.procedures.actions import Shock, Soak, actions_of
 from kelvinbench.procedures.plan import Plan
 

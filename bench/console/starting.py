@@ -10,27 +10,27 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from kelvinbench import shipped
 from kelvinbench.console.commands import text_problems
 from kelvinbench.console.errors import FieldErrors
 from kelvinbench.console.lots import lot_text
 from kelvinbench.console.shelf import Kind, Shelf
 from kelvinbench.console.views import Check, Choice, FindingView, StartRequest, TimelineStep
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.lot import Lot
-from kelvinbench.data.tomlfile import Source
-from kelvinbench.preflight import preflight
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.job import preflight, shipped
+from kelvinbench.launch import SIM
 from kelvinbench.procedures.plan import Plan
-from kelvinbench.service.jobs import (
+from kelvinbench.service import (
     JobQueue,
     JobRequest,
     JobState,
     QueuedJob,
+    StationFile,
+    Store,
     file_name,
     parse_start,
 )
-from kelvinbench.service.stations import SIM, StationFile
-from kelvinbench.service.store import Store
 
 DOUBLE_CLICK_S = 10
 
@@ -161,7 +161,7 @@ class Starter:
             plan=job.plan.name,
             lot=job.lot.id,
             station=job.station.name,
-            simulated=job.station.simulation is not None,
+            simulated=job.station.simulated,
             parts=len(job.all_serials),
             findings=[FindingView(found.level, tidy(found.message)) for found in checked.findings],
             timeline=[TimelineStep(*step) for step in checked.timeline],

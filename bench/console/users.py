@@ -12,7 +12,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.service.workspace import Workspace
+from kelvinbench.service import Workspace
 
 LEAST_PASSWORD_CHARACTERS = 10
 MOST_PASSWORD_CHARACTERS = 1000

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from kelvinbench.data.status import RunStatus
+from kelvinbench.data.record import RunStatus
 
 NeedKind = Literal["unsafe", "fault", "stale", "damaged", "prompt", "paused", "refused"]
 

@@ -4,11 +4,14 @@ import contextlib
 import time
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.record import inbox
-from kelvinbench.data.record import records as rec
-from kelvinbench.data.record.journal import Journal
-from kelvinbench.data.record.runfolder import RunFolder
-from kelvinbench.data.record.status import RunStatus, read_status
+from kelvinbench.data.record import (
+    Journal,
+    RunFolder,
+    RunStatus,
+    inbox,
+    read_status,
+    records as rec,
+)
 
 _MOST_WAIT_S = 300.0
 
@@ -32,7 +35,7 @@ def stop_run(folder: RunFolder, command: inbox.Command) -> RunStatus:
     status = read_status(folder)
     settled = status.state == command.state and status.safe
     if not settled and status.state not in rec.FINAL_STATES:
-        from kelvinbench.engine.session import resume
+        from kelvinbench.launch import resume
 
         resume(folder, command.operator, then=command)
     return read_status(folder)

@@ -10,9 +10,8 @@ from kelvinbench.doctor.log import DoctorLog
 from kelvinbench.doctor.states import state_of, why_not_isolated
 from kelvinbench.doctor.visit import Inputs, Visit, visiting
 from kelvinbench.drivers import catalog
-from kelvinbench.drivers.conformance import Result, Wiring, conform
-from kelvinbench.drivers.conformance_trial import small_levels
-from kelvinbench.engine.stops import Stop
+from kelvinbench.drivers.conformance import Result, Wiring, conform, small_levels
+from kelvinbench.engine import Stop
 from kelvinbench.station import Board, Station
 
 _STEP_C = 3.0

@@ -11,7 +11,7 @@ from kelvinbench.doctor.states import state_of
 from kelvinbench.doctor.visit import Inputs, Visit, visiting
 from kelvinbench.doctor.wiring import check_board
 from kelvinbench.drivers.roles import InstrumentError
-from kelvinbench.engine.stops import Stop
+from kelvinbench.engine import Stop
 
 
 def examine(

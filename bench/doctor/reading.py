@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from kelvinbench.doctor.visit import Visit
 from kelvinbench.drivers.roles import OhmsRange, OhmsSetup
-from kelvinbench.ranging import range_for
+from kelvinbench.job import range_for
 from kelvinbench.station import Terminal
 
 _NPLC = 10

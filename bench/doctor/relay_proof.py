@@ -8,10 +8,9 @@ from kelvinbench.doctor.findings import Finding
 from kelvinbench.doctor.reading import read_volts
 from kelvinbench.doctor.states import is_dead, why_not_isolated
 from kelvinbench.doctor.visit import Visit
-from kelvinbench.drivers.conformance_trial import small_levels
+from kelvinbench.drivers.conformance import small_levels
 from kelvinbench.drivers.roles import OutputSetup, SettingError
-from kelvinbench.rig import unsafe_warning
-from kelvinbench.station import Board
+from kelvinbench.station import Board, unsafe_warning
 
 _MOST_PART_W = 0.01
 _MOST_OF_RATED_POWER = 0.1

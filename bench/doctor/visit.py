@@ -6,20 +6,19 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from kelvinbench import shipped
-from kelvinbench.claims import Claims, InUse, address_key, identity_key
+from kelvinbench import virtual
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.lot import Lot, resolve_serials
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.lot import Lot, resolve_serials
+from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.doctor.causes import diagnose
 from kelvinbench.doctor.findings import Finding
 from kelvinbench.doctor.log import DoctorLog
 from kelvinbench.doctor.probing import Tap
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext
-from kelvinbench.engine.stops import StopFlag
-from kelvinbench.rig import OFFLINE, Rig
-from kelvinbench.station import Station
-from kelvinbench.surroundings import real_surroundings
+from kelvinbench.engine import StopFlag, real_surroundings
+from kelvinbench.job import shipped
+from kelvinbench.launch import SIM, prepare
+from kelvinbench.station import OFFLINE, Claims, InUse, Rig, Station, address_key, identity_key
 
 _STAND_IN_LOT = "group-e"
 
@@ -39,10 +38,8 @@ def read_inputs(station: str, lot: str | None) -> Inputs:
         lot_source = shipped.find(lot, shipped.lots(), "lot")
         the_lot = lot_source.parse(Lot)
         size = len(resolve_serials(the_lot, lot_source))
-    if station == "sim":
-        from kelvinbench.job import prepare
-
-        source = prepare("life", lot or _STAND_IN_LOT, "sim").station_source
+    if station == SIM:
+        source = prepare("life", lot or _STAND_IN_LOT, SIM).station_source
     else:
         source = Source.read(Path(station))
     parsed = source.parse(Station)
@@ -106,7 +103,7 @@ def visiting(
 ) -> Iterator[Visit]:
     """Only the instruments named may then be spoken to."""
     station = inputs.station
-    in_process = station.simulation is not None and station.simulation.control is None
+    in_process = station.in_process
     with ExitStack() as stack:
         flag = StopFlag()
         stack.enter_context(flag.on_signals())
@@ -129,25 +126,13 @@ def _outside(station: Station, stack: ExitStack, shared: bool) -> LinkContext:
     surroundings = real_surroundings(station)
     # Sleeping on a served bench's clock would move a run's time on too.
     if station.simulation and not shared:
-        from kelvinbench.virtual.served import served_surroundings
-
         with contextlib.suppress(InputError):  # then each instrument says that nothing listens
-            surroundings = served_surroundings(station)
+            surroundings = virtual.served_surroundings(station)
             stack.callback(surroundings.close)
     return LinkContext(surroundings.open_resource, surroundings.clock.sleep)
 
 
 def _simulated(inputs: Inputs) -> LinkContext:
-    from kelvinbench.job import DEFAULT_SEED
-    from kelvinbench.procedures.plan import Plan
-    from kelvinbench.sim.bench import SimBench
-    from kelvinbench.virtual.wiring import station_spec
-
     lot = inputs.lot or shipped.find(_STAND_IN_LOT, shipped.lots(), "lot").parse(Lot)
-    stored = shipped.find("thermal-shock", shipped.plans(), "plan").parse(Plan).shocks[0]
-    try:
-        bench = SimBench(station_spec(inputs.station, lot, (), {}, stored), DEFAULT_SEED)
-    except ValueError as error:
-        remedy = "Use built-in drivers here, or a station from `kelvinbench sim serve`."
-        raise InputError(f"{inputs.source}: simulation: {error}. {remedy}") from None
+    bench = virtual.empty_bench(inputs.station, inputs.source, lot)
     return LinkContext(bench.open_resource, bench.advance)

@@ -12,7 +12,7 @@ from kelvinbench.doctor.references import OPEN_METER_HINT
 from kelvinbench.doctor.relay_proof import prove_relays
 from kelvinbench.doctor.states import why_not_isolated
 from kelvinbench.doctor.visit import Visit
-from kelvinbench.engine.ports import SHORT_BELOW
+from kelvinbench.job import SHORT_BELOW
 from kelvinbench.station import Board
 
 _FROM_MEDIAN = 0.05

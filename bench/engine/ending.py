@@ -1,44 +1,26 @@
-"""Carries out a job's actions, and leaves the bench safe however that ends."""
+"""Ends a run, for whatever reason: makes the bench safe, and then records why."""
 
 import contextlib
 import traceback
 from dataclasses import replace
 
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import RecordError
-from kelvinbench.data.history import Absence
+from kelvinbench.data.record import records as rec
 from kelvinbench.drivers.roles import IdentityError, InstrumentError
-from kelvinbench.engine import handling, instruments
+from kelvinbench.engine.equipment import handling
 from kelvinbench.engine.judging import update_verdict
-from kelvinbench.engine.performing import perform_all
-from kelvinbench.engine.run import Run
-from kelvinbench.engine.stops import BenchFault, Stop
-from kelvinbench.rig import unsafe_warning
+from kelvinbench.engine.run import BenchFault, Run, Stop
+from kelvinbench.station import unsafe_warning
 
 
-def execute(run: Run, absence: Absence | None, first: list[rec.Record]) -> rec.StateChange:
-    """Do whatever the journal does not show as done. Returns how it ended, and never raises."""
-    ending = rec.StateChange(0.0, rec.State.COMPLETE)
-    fault = None
-    try:
-        run.while_waiting = lambda: handling.watch_waiting_parts(run)
-        run.record(*first, rec.StateChange(run.clock.utc(), rec.State.RUNNING))
-        run.do_chores()  # the guard is on watch from here
-        instruments.take_over(run, absence)
-        run.pulse()
-        perform_all(run)
-    except Stop as stop:
-        ending = rec.StateChange(0.0, stop.state, str(stop), stop.cause)
-    except BaseException as error:
-        fault = error
-        ending = rec.StateChange(0.0, rec.State.INTERRUPTED, _describe(error), "fault")
-        if (asked := run.flag.stop) and asked.cause == "command":
-            ending = rec.StateChange(0.0, asked.state, f"{asked} {ending.reason}", asked.cause)
-    # Nothing comes before this, as anything else might fail.
-    unsafe = run.rig.make_safe(run.job.instruments)
+def end_run(run: Run, why: BaseException | None) -> tuple[rec.StateChange, bool]:
+    """How it ended, and whether the guard must go on trying. Never raises."""
+    unsafe = run.rig.make_safe(run.job.instruments)  # first, as anything else might fail
+    fault = None if isinstance(why, Stop) else why
+    ending = _state_after(why, run.pace.flag.stop)
     # A run that never had the whole bench has energised nothing, and leaves no guard to meddle.
     began = run.history.instruments.keys() >= set(run.job.instruments)
-    run.needs_guard = bool(unsafe) and began
+    needs_guard = bool(unsafe) and began
     if unsafe and not began:
         ending = replace(
             ending, reason=f"{ending.reason.rstrip('.')}. This run has energised nothing."
@@ -53,7 +35,17 @@ def execute(run: Run, absence: Absence | None, first: list[rec.Record]) -> rec.S
     except Exception as error:
         reason = f"{ending.reason} The stop could not be recorded: {error}".strip()
         ending = replace(ending, state=rec.State.INTERRUPTED, reason=reason)
-    return ending
+    return ending, needs_guard
+
+
+def _state_after(why: BaseException | None, asked: Stop | None) -> rec.StateChange:
+    if why is None:
+        return rec.StateChange(0.0, rec.State.COMPLETE)
+    if isinstance(why, Stop):
+        return rec.StateChange(0.0, why.state, str(why), why.cause)
+    if asked and asked.cause == "command":
+        return rec.StateChange(0.0, asked.state, f"{asked} {_describe(why)}", asked.cause)
+    return rec.StateChange(0.0, rec.State.INTERRUPTED, _describe(why), "fault")
 
 
 _EXPECTED = (BenchFault, InstrumentError, RecordError)
@@ -78,23 +70,23 @@ def _kind(error: BaseException) -> str:
 def _record_ending(
     run: Run, ending: rec.StateChange, fault: BaseException | None, unsafe: dict[str, str]
 ) -> None:
-    run.listeners.clear()  # the ending has an alert of its own
-    run.folder.release_reserve()
+    run.record.drop_listener()  # the ending has an alert of its own
+    run.record.folder.release_reserve()
     if isinstance(fault, RecordError):
-        run.reread()
+        run.record.reread()
     if fault and not isinstance(fault, _EXPECTED):
         with contextlib.suppress(OSError):
-            run.folder.logs.mkdir(exist_ok=True)
-            with (run.folder.logs / "error.log").open("a", encoding="utf-8") as log:
+            run.record.folder.logs.mkdir(exist_ok=True)
+            with (run.record.folder.logs / "error.log").open("a", encoding="utf-8") as log:
                 traceback.print_exception(fault, file=log)
     if fault:
-        run.event(_kind(fault), _describe(fault))
+        run.record.event(_kind(fault), _describe(fault))
     for name, why in unsafe.items():
-        run.event("not_safe", f"{name} did not confirm its safe state. {why}")
+        run.record.event("not_safe", f"{name} did not confirm its safe state. {why}")
     if not unsafe:
-        run.event("safe", "Outputs off, relays open and chambers heading for ambient.")
+        run.record.event("safe", "Outputs off, relays open and chambers heading for ambient.")
     verdict = update_verdict(run)
     now = run.clock.utc()
     said = ending.reason or f"Verdict: {verdict.verdict}. {verdict.summary}"
-    run.record(rec.Event(now, ending.state, said), replace(ending, time_utc=now))
-    run.publish()
+    run.record.add(rec.Event(now, ending.state, said), replace(ending, time_utc=now))
+    run.record.publish()

@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.history import LOOSE, History
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record import LOOSE, History, RunFolder, records as rec
 from kelvinbench.procedures.steps import MOST_HOURS
 
 _MOST_INSPECTIONS = 200

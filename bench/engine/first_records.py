@@ -4,9 +4,8 @@ import uuid
 from collections.abc import Iterator
 from importlib import metadata
 
-from kelvinbench.data import records as rec
-from kelvinbench.job import Job
-from kelvinbench.preflight import Preflight
+from kelvinbench.data.record import records as rec
+from kelvinbench.job import Job, Preflight
 from kelvinbench.procedures.load import part_voltage
 from kelvinbench.procedures.steps import LoadedStep, SoakStep
 
@@ -19,7 +18,7 @@ def first_records(
         time_utc=now,
         run_id=str(uuid.uuid4()),
         software_version=metadata.version("kelvinbench"),
-        simulated=job.station.simulation is not None,
+        simulated=job.station.simulated,
         seed=job.seed,
         operator=operator,
         lot_id=job.lot.id,

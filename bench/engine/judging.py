@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
-from kelvinbench.analysis import tcr
-from kelvinbench.analysis.verdict import Evidence, judge
-from kelvinbench.data import records as rec
+from kelvinbench.analysis.lot import tcr
+from kelvinbench.analysis.lot.verdict import Evidence, judge
+from kelvinbench.data.record import records as rec
 from kelvinbench.engine.run import Run
-from kelvinbench.layout import Cell
+from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Inspect
 
 
@@ -37,7 +37,7 @@ def update_verdict(run: Run) -> rec.Verdict:
     if verdict.verdict == "reject" and evidence.outstanding and not was_rejected:
         message = f"{verdict.summary} The test goes on unless it is aborted."
         news.append(rec.Event(verdict.time_utc, "lot_rejected", message))
-    run.record(*news, verdict)
+    run.record.add(*news, verdict)
     return verdict
 
 

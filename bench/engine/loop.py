@@ -1,51 +1,58 @@
 """Goes through a job's actions, doing each that the journal does not show as done."""
 
-from kelvinbench.data import records as rec
-from kelvinbench.engine import handling, instruments
-from kelvinbench.engine.by_scanner import ScannerInspection
-from kelvinbench.engine.judging import sweep_results, update_verdict
-from kelvinbench.engine.on_fixture import FixtureInspection
-from kelvinbench.engine.overload import overload
+from collections.abc import Sequence
+
+from kelvinbench.data.record import Absence, records as rec
+from kelvinbench.engine import takeover
+from kelvinbench.engine.ending import end_run
+from kelvinbench.engine.equipment import handling
+from kelvinbench.engine.judging import update_verdict
 from kelvinbench.engine.run import Run
-from kelvinbench.engine.shock import shock
-from kelvinbench.engine.soaking import Soaking
-from kelvinbench.layout import Cell
-from kelvinbench.procedures.actions import (
-    Action,
-    Inspect,
-    Manual,
-    Overload,
-    Shock,
-    Soak,
-    actions_of,
-)
-from kelvinbench.procedures.steps import InspectStep, SweepStep
-from kelvinbench.procedures.stress_clock import LOG_PERIOD_S
-from kelvinbench.timeline import estimated_hours
+from kelvinbench.engine.steps.inspect import inspect
+from kelvinbench.engine.steps.manual import manual_check
+from kelvinbench.engine.steps.overload import overload
+from kelvinbench.engine.steps.shock import shock
+from kelvinbench.engine.steps.soak import Soaks
+from kelvinbench.job import Cell, estimated_hours
+from kelvinbench.procedures.actions import Action, Inspect, Manual, Overload, Shock, Soak
 
 
-def perform_all(run: Run) -> None:
+def carry_out(
+    run: Run, absence: Absence | None, first: Sequence[rec.Record]
+) -> tuple[rec.StateChange, bool]:
+    """However it ends, the bench is made safe. Returns as `end_run` does, and never raises."""
+    why = None
+    try:
+        run.record.add(*first, rec.StateChange(run.clock.utc(), rec.State.RUNNING))
+        run.pace.do_chores()  # the guard is on watch from here
+        takeover.take_over(run, absence)
+        run.pace.pulse()
+        _perform_all(run)
+    except BaseException as error:
+        why = error
+    return end_run(run, why)
+
+
+def _perform_all(run: Run) -> None:
     hours = estimated_hours(run.job)
-    by_cell = [(cell, actions_of(cell.plan)) for cell in run.job.cells]
     resumed = bool(run.history.done)
     for index, action in enumerate(run.job.actions):
-        due = [
-            (c, own[index]) for c, own in by_cell if (action.key, c.name) not in run.history.done
-        ]
+        left = (cell for cell in run.job.cells if (action.key, cell.name) not in run.history.done)
+        due = [(cell, cell.actions[index]) for cell in left]
         if not due:
             continue
         if resumed and isinstance(action, Inspect) and action.point:
-            run.event("departure", "The temperature sweep did not run unbroken.")
+            run.record.event("departure", "The temperature sweep did not run unbroken.")
         now, resumed = run.clock.utc(), False
-        run.record(
+        run.record.add(
             rec.StepStarted(now, action.key, action.title, sum(hours[index:]) - _had(run, action)),
             rec.Event(now, "step", action.title),
         )
         _perform(run, due)
-        instruments.record_settings(run)
+        takeover.record_settings(run)
         update_verdict(run)
         if isinstance(action, Inspect):
-            run.publish()
+            run.record.publish()
 
 
 def _had(run: Run, action: Action) -> float:
@@ -57,85 +64,32 @@ def _had(run: Run, action: Action) -> float:
 def _perform(run: Run, due: list[tuple[Cell, Action]]) -> None:
     for cell, action in due:
         if not isinstance(action, Manual):
-            handling.move(
-                run, cell, handling.place_for(cell, _chamber_for(cell, action)), action.key
-            )
+            place = handling.place_for(cell, _chamber_for(cell, action))
+            handling.move(run, cell, place, action.key)
     if soaks := [(cell, action) for cell, action in due if isinstance(action, Soak)]:
-        return Soaking(run, soaks).perform()
+        return Soaks(run, soaks).perform()
     settled: set[str] = set()
     for cell, action in due:
         results: list[rec.Record] = []
         match action:
             case Manual():
-                handling.manual_check(run, action)
+                manual_check(run, action)
             case Shock():
                 shock(run, cell, action)
             case Overload():
                 overload(run, cell, action)
             case Inspect():
-                results = _inspect(run, cell, action, settled)
-        run.record(*results, rec.StepDone(run.clock.utc(), action.key, cell.name))
+                results = inspect(run, cell, action, settled)
+        run.record.add(*results, rec.StepDone(run.clock.utc(), action.key, cell.name))
     return None
 
 
 def _chamber_for(cell: Cell, action: Action) -> str | None:
-    if isinstance(action, Overload) and cell.board:
-        return cell.board.chamber
-    return (
-        cell.oven
-        if isinstance(action, Soak)
-        else cell.shock_chamber
-        if isinstance(action, Shock)
-        else None
-    )
-
-
-def _inspect(run: Run, cell: Cell, action: Inspect, settled: set[str]) -> list[rec.Record]:
-    step = action.step
-    rests = isinstance(step, InspectStep) and step.after_hours
-    ended_utc = _stress_ended_utc(run, cell) if rests else None
-    inspection = (ScannerInspection if cell.scanned else FixtureInspection)(
-        run, cell, action, settled
-    )
-    if not (isinstance(step, InspectStep) and step.after_hours and ended_utc):
-        inspection.perform()
-        last = isinstance(step, SweepStep) and action.point == len(step.temperatures_c) - 1
-        return sweep_results(run, cell) if last else []
-    _rest(run, ended_utc + step.after_hours * 3600 - inspection.settle_minutes * 60)
-    inspection.perform()
-    readings = filter(None, map(inspection.standing, cell.serials))
-    rested = [(reading.time_utc - ended_utc) / 3600 for reading in readings]
-    if all(abs(hours - step.after_hours) <= step.window_hours for hours in rested):
-        return []
-    message = (
-        f"The parts were read {min(rested):.1f} to {max(rested):.1f} h after the stress, "
-        f"not {step.after_hours:g} ±{step.window_hours:g} h."
-    )
-    return [rec.Event(run.clock.utc(), "departure", message, cell.name)]
-
-
-def _stress_ended_utc(run: Run, cell: Cell) -> float | None:
-    """When the log last shows the parts hot, which a stop or a hand-set chamber can move."""
-    handling.await_safe_to_touch(run, cell, run.history.places[cell.name])
-    done = [a for a in actions_of(cell.plan) if (a.key, cell.name) in run.history.done]
-    last = next((a for a in reversed(done) if isinstance(a, Soak | Shock | Overload)), None)
-    if last is None:
-        return None
-    band = (
-        last.step.band
-        if isinstance(last, Soak)
-        else last.step.bands[1]
-        if isinstance(last, Shock)
-        else None
-    )
-    hot = band and band.low_c > run.job.plan.reading.band.high_c
-    return (run.last_hot_utc(cell.name, band.low_c) if band and hot else None) or run.history.done[
-        last.key, cell.name
-    ]
-
-
-def _rest(run: Run, until_utc: float) -> None:
-    until_s = run.clock.monotonic() + until_utc - run.clock.utc()
-    while (now_s := run.clock.monotonic()) < until_s - 1:
-        handling.watch_waiting_parts(run)
-        run.wait_until(min(now_s + LOG_PERIOD_S, until_s))
+    match action:
+        case Soak():
+            return cell.oven
+        case Shock():
+            return cell.shock_chamber
+        case Overload() if cell.board:
+            return cell.board.chamber
+    return None

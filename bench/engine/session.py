@@ -1,36 +1,28 @@
-"""Starts, resumes and stops runs. Each raises InputError only while nothing has been changed."""
+"""Opens all that a live run holds, and closes it. InputError means that nothing was changed."""
 
-import contextlib
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from kelvinbench.alerts import Alerts, load_alerts
-from kelvinbench.claims import Claims, address_key, identity_key, run_holder
-from kelvinbench.data import inbox
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError, RecordError
-from kelvinbench.data.hdf5 import Publisher
-from kelvinbench.data.history import Absence, History
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.drivers.roles import InstrumentError, LinkContext
+from kelvinbench.data.record import History, Journal, RunFolder, inbox, records as rec
+from kelvinbench.data.record.hdf5 import Publisher
+from kelvinbench.drivers.roles import LinkContext
 from kelvinbench.engine.alerting import Alerting
-from kelvinbench.engine.execution import execute
+from kelvinbench.engine.custody import Custody, GuardedCustody, claim_by_serial_number, orders_for
+from kelvinbench.engine.equipment.handling import watch_waiting_parts
 from kelvinbench.engine.extending import extension_records, require_extendable
 from kelvinbench.engine.first_records import first_records
-from kelvinbench.engine.guarding import GuardKeeper
-from kelvinbench.engine.host import kept_awake
-from kelvinbench.engine.run import Run
-from kelvinbench.engine.stops import Stop, StopFlag
-from kelvinbench.job import Job, job_of
-from kelvinbench.preflight import preflight
-from kelvinbench.rig import Rig
-from kelvinbench.surroundings import Surroundings, real_surroundings
-from kelvinbench.traffic import TrafficLog
+from kelvinbench.engine.loop import carry_out
+from kelvinbench.engine.run import Pace, Recorder, Run, Stop, StopFlag
+from kelvinbench.engine.run.host import kept_awake
+from kelvinbench.engine.surroundings import Provider, Surroundings
+from kelvinbench.guard import GuardKeeper
+from kelvinbench.job import Job, job_of, preflight
+from kelvinbench.station import Claims, Rig, run_holder
 
 Started = Callable[[Job], None]
 _GUARD_FINISHES_IN_S = 150.0
@@ -40,8 +32,8 @@ def start(
     job: Job,
     out: Path,
     operator: str,
+    provider: Provider,
     override: str | None = None,
-    surroundings: Surroundings | None = None,
     on_started: Started = lambda _: None,
 ) -> rec.StateChange:
     """Run a job to its end."""
@@ -50,25 +42,25 @@ def start(
     checked = preflight(job, time.time())
     checked.require_passed(override)
     with GuardKeeper() as guard, ExitStack() as stack:
-        engine = _Engine.assemble(stack, guard, job, folder, surroundings)
+        session = _Session(stack, guard, job, folder, partial(provider, job, None), {})
         stack.callback(folder.create().release)
         stack.callback(folder.lock_journal().release)
-        now = engine.surroundings.clock.utc()
+        now = session.surroundings.clock.utc()
         try:
             first = first_records(job, checked, operator, override or "", now)
             journal = stack.enter_context(Journal.create(folder.journal, first))
         except RecordError as error:
             raise InputError(str(error)) from None
         on_started(job)
-        return engine.drive(journal, resuming=False)
+        return session.drive(journal, resuming=False)
 
 
 def resume(
     folder: RunFolder,
     operator: str,
+    provider: Provider,
     station: Path | None = None,
     override: str | None = None,
-    surroundings: Surroundings | None = None,
     on_started: Started = lambda _: None,
     then: inbox.Command | None = None,
     extension: rec.Extension | None = None,
@@ -93,19 +85,18 @@ def resume(
         )
         # An override is what lets another unit stand in for the one that the run began with.
         serials = {} if override else {n: i.serial for n, i in history.instruments.items()}
-        engine = _Engine.assemble(
-            stack, guard, job, folder, surroundings, journal.checkpoint(), serials
-        )
+        surroundings = partial(provider, job, journal.checkpoint())
+        session = _Session(stack, guard, job, folder, surroundings, serials)
         inbox.clear_command(folder)
-        engine.flag.stop = Stop.by(then) if then else None
-        now = engine.surroundings.clock.utc()
+        session.flag.stop = Stop.by(then) if then else None
+        now = session.surroundings.clock.utc()
         first: list[rec.Record] = [rec.Event(now, kind, message) for kind, message in said]
         if station:
             first.append(rec.StationChange(now, job.station_source.text, str(job.station_folder)))
         if extension:
             first += extension_records(history, extension, now)
         on_started(job)
-        return engine.drive(journal, resuming=True, first=first)
+        return session.drive(journal, resuming=True, first=first)
 
 
 def _recheck(
@@ -123,111 +114,56 @@ def _recheck(
     return said + [("departure", text) for text in lapsing if not history.header.override_reason]
 
 
-@dataclass
-class _Engine:
-    """Everything that a run holds open, short of its folder."""
+class _Session:
+    """Everything that a run holds open, short of its folder. The stack closes it."""
 
-    job: Job
-    folder: RunFolder
-    surroundings: Surroundings
-    rig: Rig
-    traffic: TrafficLog
-    claims: Claims
-    guard: GuardKeeper
-    alerts: Alerts
-    flag: StopFlag
-
-    @classmethod
-    def assemble(
-        cls,
+    def __init__(
+        self,
         stack: ExitStack,
         guard: GuardKeeper,
         job: Job,
         folder: RunFolder,
-        surroundings: Surroundings | None,
-        checkpoint: dict[str, Any] | None = None,
-        serials: Mapping[str, str] | None = None,
-    ) -> "_Engine":
-        flag = StopFlag()
-        stack.enter_context(flag.on_signals())
+        open_surroundings: Callable[[], Surroundings],
+        serials: dict[str, str],
+    ) -> None:
+        self.flag = StopFlag()
+        self._guard, self._job, self._folder = guard, job, folder
+        stack.enter_context(self.flag.on_signals())
         stack.enter_context(kept_awake())
-        alerts = Alerts(load_alerts(job.station, job.station_folder))
-        stack.callback(alerts.close)
+        self._alerts = Alerts(load_alerts(job.station, job.station_folder))
+        stack.callback(self._alerts.close)
         claims = stack.enter_context(Claims(run_holder(folder.path)))
-        if not job.in_process:
-            for name in job.instruments:
-                address = job.station.instruments[name].address
-                claims.take(address_key(address), f"{name} at {address}", wait_s=1.0)
-        if surroundings is None:
-            surroundings = _surroundings_for(job, checkpoint)
-            stack.callback(surroundings.close)
-        traffic = TrafficLog(folder.logs / "traffic.log", latest_only=job.in_process)
-
-        def log_and_beat(instrument: str, direction: str, data: bytes) -> None:
-            traffic(instrument, direction, data)
-            guard.beat()
-
-        listener = traffic if job.in_process else log_and_beat
+        self.surroundings = surroundings = open_surroundings()
+        stack.callback(surroundings.close)
+        self._custody = Custody(folder)
+        if terms := surroundings.guard_terms:
+            orders = orders_for(job, folder, serials, terms)
+            self._custody = GuardedCustody(job, orders, claims, guard)
+        listener = self._custody.on_traffic
         context = LinkContext(surroundings.open_resource, surroundings.clock.sleep, listener)
-        rig = Rig(job.station, context, serials=serials)
-        stack.callback(rig.close)
-        if not job.station.simulation:
-            _claim_by_identity(job, rig, claims)
-        return cls(job, folder, surroundings, rig, traffic, claims, guard, alerts, flag)
+        self._rig = Rig(job.station, context, serials=serials)
+        stack.callback(self._rig.close)
+        if surroundings.serials_are_unique:
+            claim_by_serial_number(job, self._rig, claims)
 
     def drive(
-        self, journal: Journal, resuming: bool, first: list[rec.Record] | None = None
+        self, journal: Journal, resuming: bool, first: Sequence[rec.Record] = ()
     ) -> rec.StateChange:
-        if self.surroundings.snapshot:
-            journal.batch(self.surroundings.snapshot)
-        self.folder.make_reserve()
-        with self.traffic, Publisher(self.folder.journal, self.folder.hdf5) as publisher:
-            run = Run(
-                self.job, self.folder, journal, publisher, self.rig, self.surroundings, self.flag
-            )
-            alerting = Alerting(run, self.alerts)
-            run.listeners.append(alerting.on_record)
-            if not self.job.in_process:
-                run.chores += [lambda: self.guard.tend(run), self.traffic.flush]
-            run.chores.append(alerting.tend)
-            run.slow_chores.append(self.claims.refresh)
-            ending = execute(run, self._absence(run) if resuming else None, first or [])
-            if not run.needs_guard:
-                self.guard.dismiss()
-            alerting.on_ending(ending, journal.head()[1].hex())
-        self.folder.release_reserve()
-        inbox.clear_command(self.folder)
+        folder, given, custody = self._folder, self.surroundings, self._custody
+        if given.snapshot:
+            journal.batch(given.snapshot)
+        folder.make_reserve()
+        with custody.traffic, Publisher(folder.journal, folder.hdf5) as publisher:
+            history = History(journal)
+            alerting = Alerting(self._alerts, history.header, self._job.station, folder)
+            record = Recorder(folder, journal, history, publisher, given.clock, alerting.on_record)
+            pace = Pace(record, self.flag, (custody.tend, alerting.tend))
+            run = Run(self._job, self._rig, record, pace, given.technician, watch_waiting_parts)
+            absence = custody.account_for(history.absence()) if resuming else None
+            ending, needs_guard = carry_out(run, absence, first)
+            if not needs_guard:
+                self._guard.dismiss()
+            alerting.on_ending(ending, run.history.verdict, journal.head()[1].hex())
+        folder.release_reserve()
+        inbox.clear_command(folder)
         return ending
-
-    def _absence(self, run: Run) -> Absence:
-        """A bench that was left safe may not have stayed so, once another run has had it."""
-        absence = run.history.absence()
-        for name in filter(self.rig.can_energise, self.job.instruments):
-            key = (
-                ""
-                if self.job.in_process
-                else address_key(self.job.station.instruments[name].address)
-            )
-            if other := self.claims.used_meanwhile_by.get(key):
-                return replace(absence, safe_utc=None, used_by=other)
-        return absence
-
-
-def _surroundings_for(job: Job, checkpoint: dict[str, Any] | None) -> Surroundings:
-    if job.in_process:
-        from kelvinbench.virtual.in_process import simulated_surroundings
-
-        return simulated_surroundings(job, checkpoint)
-    if job.station.simulation:
-        from kelvinbench.virtual.served import served_surroundings
-
-        return served_surroundings(job.station)
-    return real_surroundings(job.station)
-
-
-def _claim_by_identity(job: Job, rig: Rig, claims: Claims) -> None:
-    for name in job.instruments:
-        with contextlib.suppress(InstrumentError):  # the run itself reports it
-            identity = rig.instruments[name].connect()
-            if key := identity_key(identity):
-                claims.take(key, f"{name}, {identity.model} {identity.serial},")

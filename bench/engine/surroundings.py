@@ -1,33 +1,32 @@
-"""All that differs between a real bench and a simulated one."""
+"""What whoever starts a run hands to the engine: a clock, instruments and a technician."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import pyvisa
-
-from kelvinbench.clock import Clock, RealClock
-from kelvinbench.station import Station
-from kelvinbench.virtual.technician import Hands, SimulatedTechnician
+from kelvinbench.engine.run.clock import Clock, RealClock
+from kelvinbench.engine.run.desk import Technician
+from kelvinbench.guard import Terms
+from kelvinbench.job import Job
+from kelvinbench.station import Station, visa_opener
 
 
 @dataclass(frozen=True)
 class Surroundings:
     clock: Clock
     open_resource: Callable[[str], Any]
-    hands: Hands | None = None
-    """Moves simulated parts, whoever answers the prompt."""
-    technician: SimulatedTechnician | None = None
+    technician: Technician = field(default_factory=Technician)
+    guard_terms: Terms | None = field(default_factory=Terms)
+    """None for instruments that end with this process, and so need no guard and no claims."""
+    serials_are_unique: bool = True
+    """Whether two instruments that give one serial number are the same unit."""
     snapshot: Callable[[], dict[str, Any]] | None = None
-    """The state of a bench that lives in this process, and so in virtual time."""
+    """Their own state, to be kept with each commit and handed back when the run resumes."""
     close: Callable[[], None] = lambda: None
 
 
-def visa_opener(station: Station) -> Callable[[str], Any]:
-    def open_resource(address: str) -> Any:
-        return pyvisa.ResourceManager(station.visa_library).open_resource(address)
-
-    return open_resource
+Provider = Callable[[Job, dict[str, Any] | None], Surroundings]
+"""Gives a job's surroundings, from their last snapshot if they have one."""
 
 
 def real_surroundings(station: Station) -> Surroundings:

@@ -3,29 +3,28 @@
 from dataclasses import replace
 from functools import partial
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.history import Absence
+from kelvinbench.data.record import Absence, records as rec
 from kelvinbench.drivers import roles
+from kelvinbench.engine.equipment.steady import Steady
 from kelvinbench.engine.run import Run
-from kelvinbench.engine.steady import Steady
 
 
 def take_over(run: Run, absence: Absence | None) -> None:
     """Ends with every instrument identified and in its safe state."""
     found = []
     for name in run.rig.in_order_of_danger(run.job.instruments):
-        identity = run.attempt(partial(_identify, run, name))
+        identity = run.retry.briefly(partial(_identify, run, name))
         instrument, entry = run.rig.instruments[name], run.station.instruments[name]
-        found += run.attempt(partial(_state_of, run, name))
-        run.attempt(instrument.make_safe)
+        found += run.retry.briefly(partial(_state_of, run, name))
+        run.retry.briefly(instrument.make_safe)
         earlier = run.history.instruments.get(name)
         if earlier and (earlier.model, earlier.serial) != (identity.model, identity.serial):
-            run.event(
+            run.record.event(
                 "departure",
                 f"{name} was {earlier.model} {earlier.serial}, and is now {identity.model} "
                 f"{identity.serial}.",
             )
-        run.record(
+        run.record.add(
             rec.InstrumentUsed(
                 time_utc=run.clock.utc(),
                 name=name,
@@ -40,7 +39,7 @@ def take_over(run: Run, absence: Absence | None) -> None:
     if absence:
         _record_gap(run, absence, said)
     else:
-        run.event("found", f"Found: {said}.")
+        run.record.event("found", f"Found: {said}.")
 
 
 def record_settings(run: Run) -> None:
@@ -48,7 +47,7 @@ def record_settings(run: Run) -> None:
     for name in run.job.instruments:
         known, settings = run.history.instruments[name], dict(run.rig.instruments[name].settings())
         if settings != known.settings:
-            run.record(replace(known, time_utc=run.clock.utc(), settings=settings))
+            run.record.add(replace(known, time_utc=run.clock.utc(), settings=settings))
 
 
 def _identify(run: Run, name: str) -> roles.Identity:
@@ -92,7 +91,7 @@ def _record_gap(run: Run, absence: Absence, found: str) -> None:
         f"been hot, cold or on load for up to {exposed:.2f} h of it, and then for as long as the "
         f"chamber took to reach ambient. Found: {found}."
     )
-    run.record(
+    run.record.add(
         rec.Gap(now, absence.since_utc, hours, exposed, absence.cause, found),
         rec.Event(now, "resumed", message),
     )

@@ -7,11 +7,11 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 from typing import Any, Self
 
-from kelvinbench import guard
-from kelvinbench.engine.run import Run
-from kelvinbench.engine.stops import BenchFault
+from kelvinbench.data.record import RunFolder
+from kelvinbench.guard.orders import BEAT, DISMISS, READY, Orders
 
 _BEAT_EVERY_S = 0.25
 _START_TRIES = 3
@@ -22,10 +22,8 @@ _APART: dict[str, Any] = (
 )
 
 
-def hang_timeout_s(run: Run) -> float:
-    """The station's time-out, on top of the longest that one reading may honestly take."""
-    rules = run.job.plan.reading
-    return run.station.guard.hang_timeout_s + rules.repeats * rules.nplc * 4 / 50
+class WillNotStart(Exception):
+    pass
 
 
 class GuardKeeper:
@@ -41,24 +39,24 @@ class GuardKeeper:
     def __exit__(self, *_: object) -> None:
         self._let_go()
 
-    def tend(self, run: Run) -> None:
-        """Returns only with a guard on watch."""
-        if self._process is None:
-            self._start(run)
-        elif self._process.poll() is not None:
+    def tend(self, orders: Orders) -> bool:
+        """Returns only with a guard on watch. True if the last one had died."""
+        died = self._process is not None and self._process.poll() is not None
+        if died:
             self._let_go()
-            self._start(run)
-            run.event("guard_restarted", "The guard had died, and was started again.")
+        if self._process is None:
+            self._start(orders)
         self.beat()
+        return died
 
     def beat(self) -> None:
         if time.monotonic() >= self._beat_due:
             self._beat_due = time.monotonic() + _BEAT_EVERY_S
-            self._say(guard.BEAT)
+            self._say(BEAT)
 
     def dismiss(self) -> None:
         """The bench is confirmed safe, so the guard has nothing to do."""
-        self._say(guard.DISMISS)
+        self._say(DISMISS)
         self._let_go(wait_s=2.0)
 
     def _let_go(self, wait_s: float = 0.0) -> None:
@@ -74,25 +72,16 @@ class GuardKeeper:
             with contextlib.suppress(OSError):
                 self._process.stdin.write(message)
 
-    def _start(self, run: Run) -> None:
-        orders = guard.Orders(
-            run=str(run.folder.path.resolve()),
-            station_toml=run.job.station_source.text,
-            station_folder=str(run.job.station_folder),
-            instruments=run.job.instruments,
-            serials=dict(run.rig.serials),
-            chambers_set_by_hand=run.job.chambers_set_by_hand,
-            engine_pid=os.getpid(),
-            hang_timeout_s=hang_timeout_s(run),
-        )
-        run.folder.logs.mkdir(exist_ok=True)
-        path = (run.folder.logs / "guard-orders.json").resolve()
+    def _start(self, orders: Orders) -> None:
+        logs = RunFolder(Path(orders.run)).logs
+        logs.mkdir(exist_ok=True)
+        path = logs / "guard-orders.json"
         path.write_text(json.dumps(vars(orders)), encoding="ascii")
         for _ in range(_START_TRIES):
-            with (run.folder.logs / "guard.log").open("ab") as log:
+            with (logs / "guard.log").open("ab") as log:
                 self._process = process = subprocess.Popen(
                     # -P, so that no file in the user's folder can stand in for a module.
-                    [sys.executable, "-P", "-m", guard.__name__, path],
+                    [sys.executable, "-P", "-m", "kelvinbench.guard", path],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=log,
@@ -104,11 +93,11 @@ class GuardKeeper:
             give_up = threading.Timer(_READY_WITHIN_S, process.kill)
             give_up.start()
             with process.stdout:
-                ready = process.stdout.read(1) == guard.READY
+                ready = process.stdout.read(1) == READY
             give_up.cancel()
             if ready:
                 with contextlib.suppress(AttributeError, OSError):  # not on Windows before 3.12
                     os.set_blocking(process.stdin.fileno(), False)
                 return
             self._let_go()
-        raise BenchFault("guard_failed", "The guard will not start. See the run's logs/guard.log.")
+        raise WillNotStart("The guard will not start. See the run's logs/guard.log.")

@@ -1,62 +1,35 @@
-"""The guard: a process of its own that makes the bench safe if the engine dies or hangs.
-
-Its orders are in a file, so that it has them even if the engine dies as it starts. The engine
-writes a byte now and then to its standard input, and the system closes that pipe however it ends.
-"""
+"""The guard's own process: watches the engine, and makes the bench safe without it."""
 
 import contextlib
-import json
 import os
 import signal
-import sys
+import struct
 import threading
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from kelvinbench.claims import Claims, InUse, address_key, run_holder
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError, RecordError
-from kelvinbench.data.journal import Journal, JournalReader, RecordT
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import Journal, JournalReader, RecordT, RunFolder, records as rec
 from kelvinbench.drivers import roles
-from kelvinbench.rig import Rig, unsafe_warning
-from kelvinbench.station import Station
-from kelvinbench.surroundings import visa_opener
-from kelvinbench.traffic import TrafficLog
+from kelvinbench.guard.orders import BRIEF_RETRY_S, DISMISS, Orders
+from kelvinbench.station import (
+    Claims,
+    InUse,
+    Rig,
+    Station,
+    TrafficLog,
+    address_key,
+    run_holder,
+    unsafe_warning,
+    visa_opener,
+)
 
-READY, BEAT, DISMISS = b"R", b".", b"D"
 RETRY_EVERY_S = 0.5
-RETRY_FOR_S = 7 * 86400.0
-_BRIEF_RETRY_S = 30.0
 _TICK_S = 0.5
 _SUPPLIES_FIRST_S = 1.0
 _ROUND_S = 60.0
-
-
-@dataclass(frozen=True)
-class Orders:
-    run: str
-    station_toml: str
-    station_folder: str
-    instruments: list[str]
-    serials: dict[str, str]
-    chambers_set_by_hand: list[str]
-    engine_pid: int
-    hang_timeout_s: float
-
-
-def main() -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-        if hasattr(signal, name):  # at shutdown it must outlast the engine
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
-    guard = Guard(Orders(**json.loads(Path(sys.argv[1]).read_bytes())))
-    with contextlib.suppress(OSError):
-        os.write(1, READY)
-    trouble = guard.watch()
-    if trouble:
-        guard.rescue(trouble)
 
 
 class Guard:
@@ -98,9 +71,9 @@ class Guard:
         left, started = self._orders.instruments, time.monotonic()
         gap, reported = self._last(rec.Gap), None
         while left and self._last(rec.Gap) == gap:
-            # With no real bench, or no run left to answer to, it does not linger.
-            lasting = self._station.simulation is None and self._folder.journal.exists()
-            if time.monotonic() - started > (RETRY_FOR_S if lasting else _BRIEF_RETRY_S):
+            # With no run left to answer to, it does not linger.
+            for_s = self._orders.retry_for_s if self._folder.journal.exists() else BRIEF_RETRY_S
+            if time.monotonic() - started > for_s:
                 return
             last = self._last(rec.StateChange)
             if reported and last and last != reported and last.state not in rec.LIVE_STATES:
@@ -173,20 +146,19 @@ class Guard:
             details = "".join(f" {why}" for why in unsafe.values())
             journal.append(rec.Event(now, "guard", ending.reason + details), ending)
             with contextlib.suppress(OSError):
-                from kelvinbench.data.hdf5 import publish_once
+                from kelvinbench.data.record.hdf5 import publish_once
 
                 publish_once(self._folder)
         return ending
 
     def _now(self) -> float:
-        if self._station.simulation:
-            from kelvinbench.virtual.served import bench_utc
-
-            with contextlib.suppress(InputError), JournalReader(self._folder.journal) as journal:
-                # With its server gone, a simulated bench's date would fall back to the PC's.
-                logged = journal.last(rec.Environment)
-                return max(bench_utc(self._station), logged.time_utc if logged else 0.0)
-        return time.time()
+        if not self._orders.clock_file:
+            return time.time()
+        bench_utc, logged = 0.0, self._last(rec.Environment)
+        with contextlib.suppress(OSError, struct.error):
+            (seconds,) = struct.unpack("d", Path(self._orders.clock_file).read_bytes())
+            bench_utc = self._orders.clock_origin_utc + seconds
+        return max(bench_utc, logged.time_utc if logged else 0.0) or time.time()
 
     def _tell(self, ending: rec.StateChange) -> None:
         from kelvinbench.alerts import Alerts, load_alerts
@@ -205,7 +177,3 @@ def _run_for(threads: list[threading.Thread], seconds: float) -> None:
             thread.start()
     for thread in threads:
         thread.join(max(0.0, deadline - time.monotonic()))
-
-
-if __name__ == "__main__":
-    main()

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from kelvinbench import layout
-from kelvinbench.findings import Finding, about_station
-from kelvinbench.job import Job
-from kelvinbench.layout import Cell
+from kelvinbench.job import placing
+from kelvinbench.job.findings import Finding, about_station
+from kelvinbench.job.job import Job
+from kelvinbench.job.placing import Cell
+from kelvinbench.job.ranging import error_budget_ohm, range_for
 from kelvinbench.procedures.load import Load
 from kelvinbench.procedures.steps import LoadedStep
-from kelvinbench.ranging import error_budget_ohm, range_for
 
 
 def capacity_findings(job: Job, cell: Cell) -> Iterator[Finding]:
@@ -28,7 +28,7 @@ def ohms(value: float) -> str:
 def _meters(job: Job, cell: Cell) -> Iterator[Finding]:
     nominal, tolerance = job.lot.resistance_ohm, job.lot.tolerance_percent
     budget = error_budget_ohm(nominal, tolerance)
-    for name in layout.meters_of(job.station, cell):
+    for name in placing.meters_of(job.station, cell):
         key, driver = f"instruments.{name}", job.station.instruments[name].driver
         used = range_for(job.ratings.ohmmeter(name), nominal, tolerance)
         if used is None:
@@ -52,12 +52,12 @@ def _meters(job: Job, cell: Cell) -> Iterator[Finding]:
         if used.test_current_a**2 * nominal > job.lot.rated_power_w / 10:
             problem = "its test current puts over a tenth of rated power into the part."
             yield about_station(job, "warning", key, problem)
-    if job.station.check_standards and not layout.standards_of(job.station, cell):
+    if job.station.check_standards and not placing.standards_of(job.station, cell):
         problem = "none is read by the meter that reads these parts, so it goes unchecked."
         yield about_station(job, "warning", "check_standards", problem)
-    for name in layout.standards_of(job.station, cell):
+    for name in placing.standards_of(job.station, cell):
         value = job.station.check_standards[name].resistance_ohm
-        meter = job.ratings.ohmmeter(layout.meters_of(job.station, cell)[0])
+        meter = job.ratings.ohmmeter(placing.meters_of(job.station, cell)[0])
         key = f"check_standards.{name}.resistance_ohm"
         if range_for(meter, value) is None:
             yield about_station(job, "refusal", key, "is beyond the meter's ranges. Use another.")

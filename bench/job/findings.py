@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from kelvinbench.job import Job
+from kelvinbench.job.job import Job
 
 Level = Literal["refusal", "objection", "departure", "warning", "ok"]
 """A refusal stops a run. An objection stops it unless overridden. A departure is recorded."""

@@ -1,29 +1,21 @@
 """A lot, a plan and a station, read and put together."""
 
-import random
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from kelvinbench import layout, shipped
-from kelvinbench.analysis.verdict import Rules
+from kelvinbench.analysis.lot.verdict import Rules
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.history import History
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.lot import Lot, resolve_serials
-from kelvinbench.data.records import Extension, State
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import History, RunFolder
+from kelvinbench.data.record.records import Extension
+from kelvinbench.job import placing
 from kelvinbench.procedures.actions import Action, actions_of
 from kelvinbench.procedures.load import Load, part_voltage
 from kelvinbench.procedures.plan import Plan
 from kelvinbench.procedures.steps import LoadedStep
-from kelvinbench.rig import OFFLINE, Rig
-from kelvinbench.station import Station
-from kelvinbench.virtual.fitting import fitted_station
-
-DEFAULT_SEED = 1
-ONLY_CELL = "main"
+from kelvinbench.station import OFFLINE, Rig, Station
 
 
 @dataclass(frozen=True)
@@ -57,7 +49,7 @@ class Job:
     plan: Plan = field(init=False)
     station: Station = field(init=False)
     ratings: Rig = field(init=False)
-    cells: list[layout.Cell] = field(init=False)
+    cells: list[placing.Cell] = field(init=False)
 
     def __post_init__(self) -> None:
         self.lot = self.lot_source.parse(Lot)
@@ -66,17 +58,14 @@ class Job:
             self.plan = self.plan.extended(extension.hours, extension.inspect_at_hours)
         self.station = self.station_source.parse(Station)
         self.ratings = Rig(self.station, OFFLINE, self.station_source.name)
-        self.cells = layout.lay_out(self.plan, self.station, self.serials, self.station_source.name)
+        self.cells = placing.lay_out(
+            self.plan, self.station, self.serials, self.station_source.name
+        )
 
     @property
     def station_folder(self) -> Path:
         """Where the paths in the station file start from."""
         return Path(self.station_source.name).resolve().parent
-
-    @property
-    def in_process(self) -> bool:
-        """On a simulated bench that lives and dies with the engine."""
-        return self.station.simulation is not None and self.station.simulation.control is None
 
     @cached_property
     def actions(self) -> list[Action]:
@@ -84,7 +73,7 @@ class Job:
 
     @cached_property
     def instruments(self) -> list[str]:
-        return layout.instruments_of(self.station, self.cells)
+        return placing.instruments_of(self.station, self.cells)
 
     @cached_property
     def rules(self) -> Rules:
@@ -109,7 +98,7 @@ class Job:
                 asked += [limit for band in cell.plan.shock_bands for limit in band]
         return asked
 
-    def load(self, cell: layout.Cell, step: LoadedStep, parts: int | None = None) -> Load:
+    def load(self, cell: placing.Cell, step: LoadedStep, parts: int | None = None) -> Load:
         assert cell.board
         return Load(
             cell.board.wiring,
@@ -147,62 +136,6 @@ def rules_for(lot: Lot, plan: Plan) -> Rules:
     )
 
 
-def prepare(
-    plan: str,
-    lot: str,
-    station: str,
-    from_run: Path | None = None,
-    seed: int | None = None,
-    tcr_from: Path | None = None,
-) -> Job:
-    """Read the inputs as the command line names them, and draw the parts. Touches nothing."""
-    lot_source = shipped.find(lot, shipped.lots(), "lot")
-    plan_source = shipped.find(plan, shipped.plans(), "plan")
-    the_lot, the_plan = lot_source.parse(Lot), plan_source.parse(Plan)
-    available = resolve_serials(the_lot, lot_source)
-    parent = _open_parent(from_run, the_lot) if from_run else None
-    slopes_from = _open_parent(tcr_from, the_lot) if tcr_from else parent
-    if parent:
-        available = _survivors(parent, available)
-    if seed is None:
-        seed = earlier.history.header.seed if (earlier := parent or slopes_from) else DEFAULT_SEED
-    measured = set(slopes_from.history.slopes) if slopes_from else set()
-    if tcr_from and measured.isdisjoint(available):
-        raise InputError(
-            f"{tcr_from}: measured no slope of these parts. Give --tcr-from a tcr run."
-        )
-    serials = _share_out(the_plan, available, seed, measured, lot_source.name)
-    if station == "sim":
-        sizes = {cell: len(parts) for cell, parts in serials.items()}
-        station_source = Source("sim", fitted_station(the_lot, the_plan, sizes))
-    else:
-        station_source = Source.read(Path(station))
-    job = Job(lot_source, plan_source, station_source, serials, seed, parent, [], slopes_from)
-    for earlier in filter(None, (parent, slopes_from)):
-        if earlier.history.header.simulated and not job.station.simulation:
-            path = earlier.folder.path
-            raise InputError(f"{path}: is simulated, so no real part came out of it. Leave it out.")
-    return job
-
-
-def _share_out(
-    plan: Plan, available: list[str], seed: int, preferred: set[str], source: str
-) -> dict[str, list[str]]:
-    """A lot that is too small is shared among the cells in turn."""
-    order = random.Random(seed).sample(available, len(available))
-    order.sort(key=lambda serial: serial not in preferred)
-    sizes = {cell.name: cell.parts for cell in plan.cells} or {
-        ONLY_CELL: plan.sample.parts or len(order)
-    }
-    if len(order) < len(sizes):
-        raise InputError(
-            f"{source}: has {len(order)} parts to test, and the plan {len(sizes)} cells."
-        )
-    turns = [name for turn in range(max(sizes.values())) for name in sizes if turn < sizes[name]]
-    cell_of = dict(zip(order, turns, strict=False))
-    return {name: [s for s in available if cell_of.get(s) == name] for name in sizes}
-
-
 def job_of(history: History, station: Path | None = None) -> Job:
     """The job as recorded. A new station file may change addresses and units, but not wiring."""
     header, recorded = history.header, history.station
@@ -221,8 +154,8 @@ def job_of(history: History, station: Path | None = None) -> Job:
     if station is None:
         return as_run
     changed = job(Source.read(station))
-    simulated = changed.station.simulation is not None
-    if (simulated, changed.in_process) != (header.simulated, as_run.in_process):
+    kind = (changed.station.simulated, changed.station.in_process)
+    if kind != (header.simulated, as_run.station.in_process):
         raise InputError(f"{station}: simulation: must be as the run has it. Put it back.")
     if [(c.board_name, c.scanned, c.chambers) for c in changed.cells] != [
         (c.board_name, c.scanned, c.chambers) for c in as_run.cells
@@ -232,33 +165,3 @@ def job_of(history: History, station: Path | None = None) -> Job:
             "Keep the names of the boards and chambers as the run has them."
         )
     return changed
-
-
-def draw(serials: list[str], count: int | None, seed: int) -> list[str]:
-    """A seeded random sample, in the order given. A larger sample takes in a smaller one."""
-    shuffled = random.Random(seed).sample(serials, len(serials))
-    chosen = set(shuffled[:count])
-    return [serial for serial in serials if serial in chosen]
-
-
-def _open_parent(path: Path, lot: Lot) -> Parent:
-    folder = RunFolder.existing(path)
-    with JournalReader(folder.journal) as journal:
-        history = History(journal)
-    earlier = Source(str(path), history.header.lot_toml).parse(Lot)
-    if (earlier.id, earlier.resistance_ohm) != (lot.id, lot.resistance_ohm):
-        raise InputError(
-            f"{path}: tested lot '{earlier.id}' of {earlier.resistance_ohm:g} Ω, and this is lot "
-            f"'{lot.id}' of {lot.resistance_ohm:g} Ω. Name a run of this lot."
-        )
-    if history.state.state != State.COMPLETE:
-        raise InputError(f"{path}: is not complete. Finish it first.")
-    return Parent(folder, history)
-
-
-def _survivors(parent: Parent, in_lot: list[str]) -> list[str]:
-    dispositions = parent.history.dispositions()
-    survivors = [serial for serial in in_lot if dispositions.get(serial, "-")[0] == "pass"]
-    if not survivors:
-        raise InputError(f"{parent.folder.path}: none of this lot's parts passed it. Drop --from.")
-    return survivors

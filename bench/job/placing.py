@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from kelvinbench.data.errors import InputError
+from kelvinbench.procedures.actions import Action, actions_of
 from kelvinbench.procedures.bands import Band
 from kelvinbench.procedures.plan import Plan
 from kelvinbench.station import Board, Station
@@ -27,6 +29,10 @@ class Cell:
     def scanned(self) -> bool:
         """Read on its board by a scanner, and otherwise on the fixture. Never both in one run."""
         return bool(self.board and self.board.channels)
+
+    @cached_property
+    def actions(self) -> list[Action]:
+        return actions_of(self.plan)
 
     @property
     def chambers(self) -> list[str]:
@@ -92,9 +98,7 @@ class _Placer:
             and (shock or chamber.humidity or not self._plan.humid)
         }
         if not of_kind:
-            kind = (
-                "shock chamber" if shock else "oven with humidity" if self._plan.humid else "oven"
-            )
+            kind = "shock chamber" if shock else "oven" + " with humidity" * self._plan.humid
             free = " that no cell at another temperature has" * bool(self._busy)
             raise _NoRoom(f"chambers: there is no {kind}{free}. Add a [chambers.NAME] for one.")
         reaching = [

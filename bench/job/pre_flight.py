@@ -4,13 +4,13 @@ import datetime
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from kelvinbench import layout
-from kelvinbench.capacity import capacity_findings
 from kelvinbench.data.errors import InputError
-from kelvinbench.findings import Finding, Level, about_station
-from kelvinbench.job import Job
+from kelvinbench.job import placing
+from kelvinbench.job.capacity import capacity_findings
+from kelvinbench.job.findings import Finding, Level, about_station
+from kelvinbench.job.job import Job
+from kelvinbench.job.timeline import estimated_hours, needs_a_person
 from kelvinbench.procedures.load import part_voltage
-from kelvinbench.timeline import estimated_hours, needs_a_person
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,10 @@ def _sample(job: Job) -> Iterator[Finding]:
 def _calibration(job: Job, finish_utc: float) -> Iterator[Finding]:
     station = job.station
     last_day = datetime.datetime.fromtimestamp(min(finish_utc, 2e11), datetime.UTC).date()
-    meters = {name for cell in job.cells for name in layout.meters_of(station, cell)}
+    meters = {name for cell in job.cells for name in placing.meters_of(station, cell)}
     dates = {f"instruments.{n}": station.instruments[n].calibration_due for n in job.instruments}
     for cell in job.cells:
-        for name in layout.standards_of(station, cell):
+        for name in placing.standards_of(station, cell):
             dates[f"check_standards.{name}"] = station.check_standards[name].calibration_due
     for table, due in dates.items():
         key = f"{table}.calibration_due"

@@ -4,6 +4,8 @@ from kelvinbench.drivers.roles import Ohmmeter, OhmsRange, OhmsSetup
 from kelvinbench.procedures.plan import ReadingRules
 
 OVER_RANGE = 1.2
+SHORT_BELOW = 0.1
+"""Of the nominal value."""
 
 
 def range_for(meter: Ohmmeter, ohm: float, tolerance_percent: float = 0.0) -> OhmsRange | None:

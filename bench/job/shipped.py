@@ -4,7 +4,7 @@ from importlib import resources
 from pathlib import Path
 
 from kelvinbench.data.errors import InputError, suggest
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
 
 
 def _texts(package: str) -> dict[str, str]:

@@ -1,16 +1,8 @@
 """Estimates how long each action takes. Time spent waiting for a person is a guess."""
 
-from kelvinbench.job import Job
-from kelvinbench.layout import Cell
-from kelvinbench.procedures.actions import (
-    Action,
-    Inspect,
-    Manual,
-    Overload,
-    Shock,
-    Soak,
-    actions_of,
-)
+from kelvinbench.job.job import Job
+from kelvinbench.job.placing import Cell
+from kelvinbench.procedures.actions import Action, Inspect, Manual, Overload, Shock, Soak
 from kelvinbench.procedures.steps import InspectStep, SweepStep
 
 _MANUAL_MINUTES = 15
@@ -21,7 +13,7 @@ _FIXTURE_PART_MINUTES = 0.3
 
 def estimated_hours(job: Job) -> list[float]:
     """One figure for each of the job's actions."""
-    by_cell = [[_minutes(job, cell, a) for a in actions_of(cell.plan)] for cell in job.cells]
+    by_cell = [[_minutes(job, cell, a) for a in cell.actions] for cell in job.cells]
     return [max(minutes) / 60 for minutes in zip(*by_cell, strict=True)]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kelvinbench.analysis.projection import HORIZON_HOURS, hours_text
+from kelvinbench.analysis.drift.projection import HORIZON_HOURS, hours_text
 from kelvinbench.analysis.summary import CellAnalysis
 from kelvinbench.report import front
 from kelvinbench.report.blocks import Section, Words, condition, listing, number, ohms

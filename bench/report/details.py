@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.tomlfile import KeyProblem, Name, Source, Table
+from kelvinbench.data.files.tomlfile import KeyProblem, Name, Source, Table
 
 FILE_NAME = "report.toml"
 _OF_ONE_REPORT = ("id", "replaces", "amends", "changes")

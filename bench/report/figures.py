@@ -10,7 +10,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from kelvinbench.analysis import plots
-from kelvinbench.analysis.plots_canvas import HALF
+from kelvinbench.analysis.plots.canvas import HALF
 from kelvinbench.report.blocks import Block, Picture, Section, Words
 from kelvinbench.report.subject import Subject
 

@@ -1,6 +1,6 @@
 """The projection, with its doubts first."""
 
-from kelvinbench.analysis.projection import Hours, Projection, hours_text
+from kelvinbench.analysis.drift.projection import Hours, Projection, hours_text
 from kelvinbench.report.blocks import Block, Section, Words, condition, listing, number
 from kelvinbench.report.subject import Subject
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from kelvinbench.analysis.screening import screen
+from kelvinbench.analysis.lot.screening import screen
 from kelvinbench.report.blocks import MOST_ROWS, Section, Words, listing, number, span
 from kelvinbench.report.subject import Subject
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from kelvinbench.analysis import plots
-from kelvinbench.analysis.shift import shifts
+from kelvinbench.analysis.lot.shift import shifts
 from kelvinbench.analysis.summary import RunAnalysis, analyze
-from kelvinbench.data.frames import load
-from kelvinbench.data.records import FINAL_STATES
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.tomlfile import Source
-from kelvinbench.data.verification import chain_problem, verify_run
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import RunFolder
+from kelvinbench.data.record.frames import load
+from kelvinbench.data.record.records import FINAL_STATES
+from kelvinbench.data.record.verification import chain_problem, verify_run
 from kelvinbench.job import rules_for
 from kelvinbench.procedures.plan import Plan
 

@@ -2,7 +2,7 @@
 
 import datetime
 
-from kelvinbench.data.status import RunStatus
+from kelvinbench.data.record import RunStatus
 from kelvinbench.service.jobs import JobState, QueuedJob
 from kelvinbench.service.reminders import calibration_dates, calibration_line
 from kelvinbench.service.stations import StationFile

@@ -9,13 +9,13 @@ import logging
 from pathlib import Path
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.records import FINAL_STATES, State
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
+from kelvinbench.data.record import RunFolder, read_status
+from kelvinbench.data.record.records import FINAL_STATES, State
+from kelvinbench.launch import SIM
 from kelvinbench.service.jobs import JobQueue, JobState, QueuedJob
 from kelvinbench.service.notifier import Notifier
 from kelvinbench.service.processes import Launcher, is_alive, last_words
-from kelvinbench.service.stations import SIM, StationFile, first_start_utc
+from kelvinbench.service.stations import StationFile, first_start_utc
 from kelvinbench.service.survey import Survey
 from kelvinbench.service.workspace import Workspace
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from kelvinbench.alerts import read_alerts
 from kelvinbench.data.errors import InputError
+from kelvinbench.launch import SIM
 from kelvinbench.service import digest
 from kelvinbench.service.dispatch import Dispatcher
 from kelvinbench.service.jobs import OPEN_STATES, JobQueue
@@ -14,7 +15,7 @@ from kelvinbench.service.processes import Launcher
 from kelvinbench.service.recovery import Recovery
 from kelvinbench.service.reminders import Reminders
 from kelvinbench.service.settings import read_settings
-from kelvinbench.service.stations import SIM, StationFile
+from kelvinbench.service.stations import StationFile
 from kelvinbench.service.store import Store
 from kelvinbench.service.survey import Surveyor
 from kelvinbench.service.workspace import Workspace

@@ -11,14 +11,12 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kelvinbench import shipped
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.records import FINAL_STATES
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
-from kelvinbench.job import Job, prepare
-from kelvinbench.preflight import preflight
-from kelvinbench.service.stations import SIM, first_start_utc, queue_name
+from kelvinbench.data.record import RunFolder, read_status
+from kelvinbench.data.record.records import FINAL_STATES
+from kelvinbench.job import Job, preflight, shipped
+from kelvinbench.launch import SIM, prepare
+from kelvinbench.service.stations import first_start_utc, queue_name
 from kelvinbench.service.store import Store
 from kelvinbench.service.workspace import Workspace
 
@@ -147,7 +145,7 @@ class JobQueue:
         """Check the job as for its start time, and queue it. Its files are read again then."""
         job, parent, awaits_verdict, now, due, start_utc = self.foresee(request)
         preflight(job, start_utc).require_passed(request.override)
-        simulated, fitted = job.station.simulation is not None, request.station == SIM
+        simulated, fitted = job.station.simulated, request.station == SIM
         with self._store.writing() as db:
             rows = db.execute("SELECT id, state, body FROM jobs")
             out = self._choose_out(request, job, start_utc, [_decode(*row) for row in rows])

@@ -5,10 +5,8 @@ import os
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.status import read_status
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import JournalReader, read_status, records as rec
 from kelvinbench.procedures.plan import Plan
 from kelvinbench.service.notifier import Notifier
 from kelvinbench.service.processes import Launcher, is_alive, last_words
@@ -122,14 +120,9 @@ def _key(run: SeenRun) -> str:
 def _has_taken_over(other: SeenRun, run: SeenRun) -> bool:
     if other.queue != run.queue or other.header.imported:
         return False
-    if run.header.simulated and (_has_its_own_bench(run) or _has_its_own_bench(other)):
+    if run.header.simulated and any(r.station_file.station.in_process for r in (run, other)):
         return False
     return other.status.live or other.status.started_utc > run.status.started_utc
-
-
-def _has_its_own_bench(run: SeenRun) -> bool:
-    simulation = run.station_file.station.simulation
-    return simulation is not None and simulation.control is None
 
 
 def _is_accident(run: SeenRun, tries: _Tries) -> bool:

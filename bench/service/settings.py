@@ -5,10 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from kelvinbench.data.tomlfile import Source, Table
+from kelvinbench.data.files.tomlfile import Source, Table
 from kelvinbench.service.workspace import Workspace
-from kelvinbench.staffing import TimeOfDay
-from kelvinbench.station import AlertsEntry
+from kelvinbench.station import AlertsEntry, TimeOfDay
 
 
 class Settings(Table):

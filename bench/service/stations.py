@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.station import Station
-
-SIM = "sim"
 
 
 @dataclass(frozen=True)
@@ -22,7 +20,7 @@ class StationFile:
 
     @property
     def queue(self) -> str:
-        return queue_name(self.station.name, self.station.simulation is not None)
+        return queue_name(self.station.name, self.station.simulated)
 
 
 def queue_name(station_name: str, simulated: bool) -> str:

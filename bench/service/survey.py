@@ -5,13 +5,12 @@ from functools import cached_property
 from pathlib import Path
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.records import FINAL_STATES, Header, StationChange
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import RunStatus, read_status
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import JournalReader, RunFolder, RunStatus, read_status
+from kelvinbench.data.record.records import FINAL_STATES, Header, StationChange
+from kelvinbench.launch import SIM
 from kelvinbench.service.jobs import JobQueue, JobState
-from kelvinbench.service.stations import SIM, StationFile, queue_name
+from kelvinbench.service.stations import StationFile, queue_name
 from kelvinbench.service.workspace import Workspace
 from kelvinbench.station import Station
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import RunFolder
 
 _DEEPEST_RUN = 3
 # Told apart by their text, so that a file with a syntax error is still found, and reported.

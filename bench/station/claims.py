@@ -7,6 +7,7 @@ import contextlib
 import hashlib
 import os
 import socket
+import time
 from pathlib import Path
 from typing import Self
 
@@ -15,6 +16,8 @@ from pyvisa import rname
 
 from kelvinbench.data.errors import InputError
 from kelvinbench.drivers.roles import Identity
+
+_REFRESH_EVERY_S = 600.0
 
 
 class InUse(InputError):
@@ -66,6 +69,7 @@ class Claims:
         self.used_meanwhile_by: dict[str, str] = {}
         """By key, whoever last had it, where that was someone else."""
         self._locks: dict[str, BaseFileLock] = {}
+        self._refresh_due = 0.0
 
     def __enter__(self) -> Self:
         return self
@@ -111,6 +115,9 @@ class Claims:
 
     def refresh(self) -> None:
         """Keeps the system from clearing the files away as old, in a run of many weeks."""
+        if time.monotonic() < self._refresh_due:
+            return
+        self._refresh_due = time.monotonic() + _REFRESH_EVERY_S
         for lock in self._locks.values():
             with contextlib.suppress(OSError):
                 os.utime(lock.lock_file)

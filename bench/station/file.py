@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from kelvinbench.data.errors import suggest
-from kelvinbench.data.tomlfile import Celsius, KeyProblem, Name, Table
-from kelvinbench.staffing import StaffedHours
+from kelvinbench.data.files.tomlfile import Celsius, KeyProblem, Name, Table
+from kelvinbench.station.staffing import StaffedHours
 
 
 class Terminal(NamedTuple):
@@ -254,6 +254,20 @@ class Station(Table):
         if not self.limits.min_temperature_c <= self.ambient_c <= self.limits.max_temperature_c:
             raise KeyProblem("ambient_c", "is outside [limits]. Widen them to take it in.")
         return self
+
+    @property
+    def simulated(self) -> bool:
+        """Its records and pages are marked so."""
+        return self.simulation is not None
+
+    @property
+    def in_process(self) -> bool:
+        """Simulated, and not served by a process of its own."""
+        return self.simulation is not None and self.simulation.control is None
+
+    def unstaffed_s(self, now_utc: float) -> float:
+        """How long it is until someone is in the lab."""
+        return self.staffed_hours.next_staffed(now_utc) - now_utc if self.staffed_hours else 0.0
 
     @cached_property
     def references(self) -> list[Reference]:

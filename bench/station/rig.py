@@ -1,13 +1,13 @@
 """A station's instruments as driver objects, checked against the way they are wired."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NoReturn, cast
 
-from pyvisa import rname
+from pyvisa import ResourceManager, rname
 
 from kelvinbench.data.errors import InputError
 from kelvinbench.drivers import catalog, roles
-from kelvinbench.station import Reference, Station
+from kelvinbench.station.file import Reference, Station
 
 _ROLES: dict[str, tuple[Any, str]] = {
     "meter": (roles.Meter, "a meter"),
@@ -24,6 +24,10 @@ def _no_io(*_: object) -> NoReturn:
 
 
 OFFLINE = roles.LinkContext(open_resource=_no_io, sleep=_no_io)
+
+
+def visa_opener(station: Station) -> Callable[[str], Any]:
+    return lambda address: ResourceManager(station.visa_library).open_resource(address)
 
 
 def unsafe_warning(names: Collection[str]) -> str:

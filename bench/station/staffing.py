@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from kelvinbench.data.tomlfile import KeyProblem, Name, Table
+from kelvinbench.data.files.tomlfile import KeyProblem, Name, Table
 
 
 def _quoted_time(value: object) -> object:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.lot import serials_problem
-from kelvinbench.importing_sheet import ROOM_C, Entry, Moment, ReadingsSheet
+from kelvinbench.data.files.lot import serials_problem
 from kelvinbench.job import ONLY_CELL
+from kelvinbench.transfer.sheet import ROOM_C, Entry, Moment, ReadingsSheet
 
 _T = TypeVar("_T")
 

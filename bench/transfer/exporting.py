@@ -14,8 +14,8 @@ import xlsxwriter
 from xlsxwriter.exceptions import XlsxFileError
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.frames import RunData
-from kelvinbench.data.sheets import looks_like_formula
+from kelvinbench.data.files.sheets import looks_like_formula
+from kelvinbench.data.record.frames import RunData
 
 ABOUT = "about"
 """The table of the run's attributes."""

@@ -12,26 +12,22 @@ from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 
-from kelvinbench import shipped
-from kelvinbench.analysis import tcr
-from kelvinbench.analysis.verdict import Evidence, judge
-from kelvinbench.data import records as rec
+from kelvinbench.analysis.lot import tcr
+from kelvinbench.analysis.lot.verdict import Evidence, judge
 from kelvinbench.data.errors import InputError, RecordError, some_of
-from kelvinbench.data.frames import NO_TIME
-from kelvinbench.data.hdf5 import publish_once
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.lot import Lot, resolve_serials
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.sheets import MOST_TABLE_MB
-from kelvinbench.data.textfile import read_bytes
-from kelvinbench.engine.ports import SHORT_BELOW
-from kelvinbench.importing_layout import SheetCell, lay_out, require_plausible, with_lot_serials
-from kelvinbench.importing_sheet import Entry, Moment, ReadingsSheet, read_readings
-from kelvinbench.job import rules_for
+from kelvinbench.data.files.lot import Lot, resolve_serials
+from kelvinbench.data.files.sheets import MOST_TABLE_MB
+from kelvinbench.data.files.textfile import read_bytes
+from kelvinbench.data.record import Journal, RunFolder, records as rec
+from kelvinbench.data.record.frames import NO_TIME
+from kelvinbench.data.record.hdf5 import publish_once
+from kelvinbench.job import SHORT_BELOW, rules_for, shipped
 from kelvinbench.procedures.actions import Inspect, Manual, Overload, Shock, Soak, actions_of
 from kelvinbench.procedures.load import part_voltage
 from kelvinbench.procedures.plan import Plan
 from kelvinbench.procedures.steps import SoakStep
+from kelvinbench.transfer.arranging import SheetCell, lay_out, require_plausible, with_lot_serials
+from kelvinbench.transfer.sheet import Entry, Moment, ReadingsSheet, read_readings
 
 SOURCE_FOLDER = "source"
 _NO_STATION = "the lab's own equipment"

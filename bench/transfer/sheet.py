@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from kelvinbench.data import cells
 from kelvinbench.data.errors import InputError, some_of
-from kelvinbench.data.records import Status
-from kelvinbench.data.sheets import Row
-from kelvinbench.data.table import SERIAL, Column, Found, NoHeader, Place, open_table
-from kelvinbench.data.workbook import Exact
+from kelvinbench.data.files import cells
+from kelvinbench.data.files.sheets import Row
+from kelvinbench.data.files.table import SERIAL, Column, Found, NoHeader, Place, open_table
+from kelvinbench.data.files.workbook import Exact
+from kelvinbench.data.record.records import Status
 
 ROOM_C = (15.0, 35.0)
 _FORMS = (

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from kelvinbench.data.errors import InputError
 from kelvinbench.sim.bench import SimBench
-from kelvinbench.sim.pacing import Pacer
+from kelvinbench.sim.transport.pacing import Pacer
 
 PUBLISH_EVERY_S = 0.1
 

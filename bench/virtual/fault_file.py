@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic import Field
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.tomlfile import Name, Source, Table
+from kelvinbench.data.files.tomlfile import Name, Source, Table
 from kelvinbench.sim.bench import SimBench
 from kelvinbench.sim.faults import Fault
 

@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
-from kelvinbench.data.lot import Lot
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.drivers import catalog, roles
+from kelvinbench.job import error_budget_ohm, range_for
 from kelvinbench.procedures.load import Load, Wiring, part_voltage
 from kelvinbench.procedures.plan import Plan
-from kelvinbench.ranging import error_budget_ohm, range_for
-from kelvinbench.rig import OFFLINE
+from kelvinbench.station import OFFLINE
 
 _SCANNER, _SWITCH = "keysight-34970a", "keysight-daq970a"
 _METERS = ("keysight-34465a", "keysight-34420a")
@@ -25,7 +26,7 @@ _CHAMBER_RANGE = {"min_temperature_c": -75.0, "max_temperature_c": 520.0}
 _NEVER_DUE = datetime.date(2999, 12, 31)
 
 
-def fitted_station(lot: Lot, plan: Plan, sizes: Mapping[str, int]) -> str:
+def station_to_fit(lot: Lot, plan: Plan, sizes: Mapping[str, int]) -> Source:
     """A fixture, as the study used, unless the plan needs an oven or a load: then scanned boards.
 
     `sizes` gives each cell's number of parts.
@@ -38,7 +39,7 @@ def fitted_station(lot: Lot, plan: Plan, sizes: Mapping[str, int]) -> str:
         bench.add_fixture()
     if plan.shocks:
         bench.add_shock_chamber()
-    return bench.text()
+    return Source("sim", bench.text())
 
 
 def _offline(driver: str) -> Any:

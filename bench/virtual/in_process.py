@@ -2,15 +2,19 @@
 
 import math
 import time
+from dataclasses import dataclass
 from typing import Any
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.job import Job
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.record import JournalReader
+from kelvinbench.engine import Surroundings
+from kelvinbench.job import DEFAULT_SEED, Job, shipped
+from kelvinbench.procedures.plan import Plan
 from kelvinbench.sim.bench import SimBench
-from kelvinbench.surroundings import Surroundings
+from kelvinbench.station import Station
 from kelvinbench.virtual.technician import SimulatedTechnician
-from kelvinbench.virtual.wiring import bench_spec
+from kelvinbench.virtual.wiring import bench_spec, station_spec
 
 
 class VirtualClock:
@@ -33,7 +37,12 @@ class VirtualClock:
         return self.origin_utc + self._bench.now_s
 
 
-def simulated_surroundings(job: Job, checkpoint: dict[str, Any] | None = None) -> Surroundings:
+@dataclass(frozen=True, kw_only=True)
+class InProcess(Surroundings):
+    hands: SimBench
+
+
+def simulated_surroundings(job: Job, checkpoint: dict[str, Any] | None = None) -> InProcess:
     """A new bench, or the one that a journal's checkpoint describes."""
     assert job.station.simulation
     try:
@@ -51,10 +60,23 @@ def simulated_surroundings(job: Job, checkpoint: dict[str, Any] | None = None) -
         if earlier:
             bench.inherit_parts(earlier["bench"])
         clock.origin_utc = max(clock.origin_utc, parent.history.last_time_utc)
-    return Surroundings(
+    answers = job.station.simulation.technician
+    return InProcess(
         clock=clock,
         open_resource=bench.open_resource,
         hands=bench,
-        technician=SimulatedTechnician(bench, clock) if job.station.simulation.technician else None,
+        technician=SimulatedTechnician(bench, clock, answers, job.all_serials),
+        guard_terms=None,
+        serials_are_unique=False,
         snapshot=lambda: {"origin_utc": clock.origin_utc, "bench": bench.snapshot()},
     )
+
+
+def empty_bench(station: Station, source: str, lot: Lot) -> SimBench:
+    """With no parts on it, for a look at the instruments and the wiring."""
+    stored = shipped.find("thermal-shock", shipped.plans(), "plan").parse(Plan).shocks[0]
+    try:
+        return SimBench(station_spec(station, lot, (), {}, stored), DEFAULT_SEED)
+    except ValueError as error:
+        remedy = "Use built-in drivers here, or a station from `kelvinbench sim serve`."
+        raise InputError(f"{source}: simulation: {error}. {remedy}") from None

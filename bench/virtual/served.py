@@ -4,22 +4,21 @@ import json
 import socket
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from kelvinbench.clock import RealClock
 from kelvinbench.data.errors import InputError
-from kelvinbench.sim.dial import Dial
+from kelvinbench.engine import RealClock, Surroundings
+from kelvinbench.guard import BRIEF_RETRY_S, Terms
 from kelvinbench.sim.faults import Fault
-from kelvinbench.station import Station
-from kelvinbench.surroundings import Surroundings, visa_opener
+from kelvinbench.sim.transport.dial import Dial
+from kelvinbench.station import Station, visa_opener
 from kelvinbench.virtual.technician import SimulatedTechnician
 
 _REPLY_WITHIN_S = 20.0
-_TIME_WITHIN_S = 1.0
 _LONGEST_REAL_SLEEP_S = 0.25
 _LONGEST_LONE_SLEEP_S = 1.0
 # A dead server's dial only stands still, so after this long the server itself is asked.
@@ -29,13 +28,13 @@ _DIAL_TRUSTED_S = 0.05
 class ControlLink:
     """Raises `OSError` from the moment the server is lost, and `ValueError` if it refuses."""
 
-    def __init__(self, station: Station, timeout_s: float = _REPLY_WITHIN_S) -> None:
+    def __init__(self, station: Station) -> None:
         if not (station.simulation and station.simulation.control):
             raise ConnectionError("the station has no control port")
         host, _, port = station.simulation.control.partition(":")
         if int(port) > 65_535:
             raise ConnectionError(f"{port} is not a port")
-        self._socket = socket.create_connection((host, int(port)), timeout_s)
+        self._socket = socket.create_connection((host, int(port)), _REPLY_WITHIN_S)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._lock = threading.Lock()
 
@@ -151,7 +150,7 @@ class ServedHands:
             self._link.ask(*request)
 
 
-def served_surroundings(station: Station) -> Surroundings:
+def served_surroundings(station: Station, serials: Collection[str] = ()) -> Surroundings:
     """Attach as the bench's controller, until `close`. Raises InputError if nothing answers."""
     assert station.simulation
     try:
@@ -168,17 +167,12 @@ def served_surroundings(station: Station) -> Surroundings:
         with closing(link), suppress(OSError):
             link.ask("detach")
 
-    technician = SimulatedTechnician(hands, clock) if station.simulation.technician else None
-    return Surroundings(clock, visa_opener(station), hands, technician, close=detach)
-
-
-def bench_utc(station: Station) -> float:
-    """The served bench's date, without holding its time. The PC's if none is being served."""
-    try:
-        with closing(ControlLink(station, _TIME_WITHIN_S)) as link:
-            return float(link.ask("utc"))
-    except OSError:
-        return time.time()
+    technician = SimulatedTechnician(hands, clock, station.simulation.technician, serials)
+    dial = "" if bench["real_time"] else bench["dial"]
+    terms = Terms(retry_for_s=BRIEF_RETRY_S, clock_file=dial, clock_origin_utc=bench["origin_utc"])
+    return Surroundings(
+        clock, visa_opener(station), technician, terms, serials_are_unique=False, close=detach
+    )
 
 
 def inject(station: Station, fault: Fault) -> None:
@@ -191,7 +185,7 @@ def clear_faults(station: Station) -> None:
 
 
 def request(station: Station, name: str, *arguments: object) -> Any:
-    """One request of `kelvinbench.sim.control`, without attaching."""
+    """One request of `kelvinbench.sim.transport.control`, without attaching."""
     try:
         with closing(ControlLink(station)) as link:
             return link.ask(name, *arguments)

@@ -1,29 +1,28 @@
 """Sets up a simulated bench in a process of its own, and serves it until told to stop."""
 
 import hashlib
-import signal
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from kelvinbench import shipped
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.lot import Lot, resolve_serials
-from kelvinbench.data.tomlfile import Source
-from kelvinbench.job import DEFAULT_SEED
+from kelvinbench.data.files.lot import Lot, resolve_serials
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.engine import on_stop_signals
+from kelvinbench.job import DEFAULT_SEED, shipped
 from kelvinbench.procedures.plan import Plan
 from kelvinbench.sim.bench import SimBench
-from kelvinbench.sim.dial import Dial
-from kelvinbench.sim.pacing import Pacer
-from kelvinbench.sim.ports import HOST, Listener, Pty
-from kelvinbench.sim.server import Server
 from kelvinbench.sim.spec import BenchSpec
+from kelvinbench.sim.transport.dial import Dial
+from kelvinbench.sim.transport.pacing import Pacer
+from kelvinbench.sim.transport.ports import HOST, Listener, Pty
+from kelvinbench.sim.transport.server import Server
 from kelvinbench.station import Station
 from kelvinbench.virtual.bench_folder import BenchFolder, Saved, TruthKeeper, replace_text
 from kelvinbench.virtual.fault_file import FaultScript
-from kelvinbench.virtual.fitting import ServedStation
+from kelvinbench.virtual.fitted_station import ServedStation
 from kelvinbench.virtual.wiring import station_spec
 
 
@@ -54,7 +53,8 @@ def serve(asked: Serving, on_listening: Callable[[BenchFolder, list[str]], None]
     fitted = ServedStation(lot, soaking, len(serials))
     folder = BenchFolder(asked.out)
     with ExitStack() as stack:
-        stopped = stack.enter_context(_stop_on_signals())
+        caught: list[int] = []
+        stack.enter_context(on_stop_signals(caught.append))
         stack.callback(folder.claim().release)
         earlier = folder.saved()
         ports = {
@@ -90,7 +90,7 @@ def serve(asked: Serving, on_listening: Callable[[BenchFolder, list[str]], None]
         keeper.write_truth()
         replace_text(folder.station, text)
         on_listening(folder, notes)
-        server.run(stopped, keeper.keep_current)
+        server.run(lambda: bool(caught), keeper.keep_current)
         keeper.write_snapshot(final=True)
         with suppress(PermissionError):  # on Windows, a reader has it open
             keeper.write_truth()
@@ -141,18 +141,3 @@ def _later_origin(earlier: Saved, bench: SimBench, real_time: bool) -> float:
     if real_time:
         return now - bench.now_s
     return earlier.origin_utc + earlier.unsaved_s + max(0.0, now - earlier.wall_utc)
-
-
-@contextmanager
-def _stop_on_signals() -> Iterator[Callable[[], bool]]:
-    caught: list[int] = []
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    # A hang-up that is being ignored, as under nohup, stays ignored.
-    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-    before = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in numbers}
-    try:
-        yield lambda: bool(caught)
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

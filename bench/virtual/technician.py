@@ -1,10 +1,10 @@
 """A technician for simulated benches, who does as each prompt asks."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Protocol
 
-from kelvinbench.clock import Clock
-from kelvinbench.data.records import CYCLING, STOPPED, Answer, Prompt
+from kelvinbench.data.record.records import CYCLING, STOPPED, Answer, Prompt
+from kelvinbench.engine import Clock, Desk, Technician
 
 NAME = "simulated technician"
 _SECONDS = {"part": 10.0, "number": 10.0, "confirm": 120.0, "check": 600.0}
@@ -41,14 +41,25 @@ def do_as_asked(hands: Hands, prompt: Prompt, choice: str, serials: Sequence[str
         hands.place_in_fixture((serials or prompt.serials)[0])
 
 
-class SimulatedTechnician:
-    def __init__(self, hands: Hands, clock: Clock) -> None:
-        self._hands = hands
+class SimulatedTechnician(Technician):
+    def __init__(self, hands: Hands, clock: Clock, answers: bool, serials: Collection[str]) -> None:
+        """Unless it `answers`, a person does, and it only moves the parts as they say."""
+        self.hands = hands
         self._clock = clock
+        self._answers = answers
+        self._serials = serials
+
+    def attend(self, prompt: Prompt, desk: Desk) -> Answer:
+        if self._answers:
+            desk.await_staffed_hours()
+        answer = self.answer(prompt) if self._answers else desk.await_answer(prompt)
+        known = [serial for serial in answer.serials if serial in self._serials]
+        do_as_asked(self.hands, prompt, answer.choice, known)
+        return answer
 
     def answer(self, prompt: Prompt) -> Answer:
         choice = next(choice for choice in _PREFERRED if choice in prompt.choices)
         self._clock.sleep(_SECONDS[prompt.kind])
-        value = round(self._hands.room_temperature_c, 1) if prompt.kind == "number" else None
+        value = round(self.hands.room_temperature_c, 1) if prompt.kind == "number" else None
         note = "no steady reading" if choice == "skip" else ""
         return Answer(self._clock.utc(), prompt.id, choice, NAME, note=note, value=value)

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from kelvinbench import station as stations
-from kelvinbench.data.lot import Lot
+from kelvinbench.data.files.lot import Lot
 from kelvinbench.job import Job
 from kelvinbench.procedures.steps import ShockStep, SoakStep
 from kelvinbench.sim import spec
+from kelvinbench.station import Board, Station, Terminal
 
 _RECOVERY_MINUTES = 12.0
 
@@ -18,7 +18,7 @@ def bench_spec(job: Job) -> spec.BenchSpec:
 
 
 def station_spec(
-    station: stations.Station,
+    station: Station,
     lot: Lot,
     serials: Sequence[str],
     soaks: Mapping[str, SoakStep],
@@ -69,11 +69,11 @@ def station_spec(
     )
 
 
-def _terminal(terminal: stations.Terminal | None) -> spec.Terminal | None:
+def _terminal(terminal: Terminal | None) -> spec.Terminal | None:
     return spec.Terminal(*terminal) if terminal else None
 
 
-def _chamber(station: stations.Station, name: str, shock: ShockStep | None) -> spec.ChamberSpec:
+def _chamber(station: Station, name: str, shock: ShockStep | None) -> spec.ChamberSpec:
     chamber, program = station.chambers[name], None
     if shock and (chamber.program or chamber.self_cycling):
         cold_c, hot_c = (band.middle_c for band in shock.bands)
@@ -95,7 +95,7 @@ def _chamber(station: stations.Station, name: str, shock: ShockStep | None) -> s
     )
 
 
-def _board(name: str, board: stations.Board) -> spec.BoardSpec:
+def _board(name: str, board: Board) -> spec.BoardSpec:
     return spec.BoardSpec(
         name,
         board.chamber,

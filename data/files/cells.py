@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from kelvinbench.data.workbook import Exact
+from kelvinbench.data.files.workbook import Exact
 
 OPEN, SHORT = math.inf, 0.0
 """How a column of ohms gives a part that the sheet calls open or short."""

@@ -7,9 +7,9 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.sheets import Row, read_sheets
-from kelvinbench.data.table import SERIAL, NoHeader, find_table
-from kelvinbench.data.tomlfile import Celsius, KeyProblem, Name, Source, Table
+from kelvinbench.data.files.sheets import Row, read_sheets
+from kelvinbench.data.files.table import SERIAL, NoHeader, find_table
+from kelvinbench.data.files.tomlfile import Celsius, KeyProblem, Name, Source, Table
 
 MOST_PARTS = 10_000
 MOST_SERIAL_CHARACTERS = 64

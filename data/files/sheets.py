@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from kelvinbench.data import workbook
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.textfile import decode, read_bytes
+from kelvinbench.data.files import workbook
+from kelvinbench.data.files.textfile import decode, read_bytes
 
 MOST_TABLE_MB = 20
 MOST_ROWS = 500_000

@@ -8,10 +8,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from kelvinbench.data import cells
 from kelvinbench.data.errors import InputError, some_of, suggest
-from kelvinbench.data.sheets import Row, Sheet, read_sheets
-from kelvinbench.data.textfile import UnclearEncoding
+from kelvinbench.data.files import cells
+from kelvinbench.data.files.sheets import Row, Sheet, read_sheets
+from kelvinbench.data.files.textfile import UnclearEncoding
 
 if TYPE_CHECKING:
     import pandas as pd

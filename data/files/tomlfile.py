@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from kelvinbench.data.errors import InputError, suggest
-from kelvinbench.data.textfile import decode, read_bytes
+from kelvinbench.data.files.textfile import decode, read_bytes
 
 MOST_TOML_MB = 1
 

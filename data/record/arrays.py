@@ -11,9 +11,9 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.history import History
-from kelvinbench.data.journal import JournalReader
+from kelvinbench.data.record import records as rec
+from kelvinbench.data.record.history import History
+from kelvinbench.data.record.journal import JournalReader
 
 Array = NDArray[Any]
 _NUMBERS = {float: "<f8", float | None: "<f8", int: "<i8", bool: "u1"}

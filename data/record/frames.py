@@ -11,16 +11,16 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.arrays import Array, columns_of, small_tables
 from kelvinbench.data.errors import InputError, suggest
-from kelvinbench.data.hdf5 import environment_chunks, root_attributes
-from kelvinbench.data.history import History
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.lot import Lot
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record import records as rec
+from kelvinbench.data.record.arrays import Array, columns_of, small_tables
+from kelvinbench.data.record.hdf5 import environment_chunks, root_attributes
+from kelvinbench.data.record.history import History
+from kelvinbench.data.record.journal import JournalReader
+from kelvinbench.data.record.runfolder import RunFolder
+from kelvinbench.data.record.status import read_status
 
 NO_TIME = 0.0
 """The `time_utc` of an imported reading whose sheet does not say when it was taken."""

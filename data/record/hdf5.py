@@ -11,11 +11,11 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.arrays import Array, columns_of, small_tables, to_array
-from kelvinbench.data.history import History
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record import records as rec
+from kelvinbench.data.record.arrays import Array, columns_of, small_tables, to_array
+from kelvinbench.data.record.history import History
+from kelvinbench.data.record.journal import JournalReader
+from kelvinbench.data.record.runfolder import RunFolder
 
 CHUNK_ROWS = 4096
 _STATUS_BYTES = 24

@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import JournalReader
+from kelvinbench.data.record import records as rec
+from kelvinbench.data.record.journal import JournalReader
 
 LOOSE = "loose"
 """The place of parts that are on no board and in no chamber."""

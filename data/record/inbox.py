@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from kelvinbench.data.errors import InputError, some_of
-from kelvinbench.data.records import Answer, Prompt, State
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record.records import Answer, Prompt, State
+from kelvinbench.data.record.runfolder import RunFolder
 
 MOST_NOTE_CHARACTERS = 2000
 _COMMANDS = (State.ABORTED, State.PAUSED)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from kelvinbench.data.errors import InputError, RecordError
-from kelvinbench.data.records import FORMAT_VERSION, RECORD_TYPES, Environment, Record
+from kelvinbench.data.record.records import FORMAT_VERSION, RECORD_TYPES, Environment, Record
 
 RecordT = TypeVar("RecordT", bound=Record)
 

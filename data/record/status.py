@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record import records as rec
+from kelvinbench.data.record.journal import JournalReader
+from kelvinbench.data.record.runfolder import RunFolder
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from kelvinbench.data.arrays import Array, small_tables
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.hdf5 import environment_chunks, root_attributes
-from kelvinbench.data.history import History
-from kelvinbench.data.journal import JournalReader, chain
-from kelvinbench.data.records import FINAL_STATES, StateChange
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record.arrays import Array, small_tables
+from kelvinbench.data.record.hdf5 import environment_chunks, root_attributes
+from kelvinbench.data.record.history import History
+from kelvinbench.data.record.journal import JournalReader, chain
+from kelvinbench.data.record.records import FINAL_STATES, StateChange
+from kelvinbench.data.record.runfolder import RunFolder
 
 _REMEDY = "If the journal is right, `kelvinbench rebuild` writes it again."
 

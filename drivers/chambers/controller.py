@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import ClassVar, NamedTuple, NoReturn, TypeVar
 
-from kelvinbench.drivers.chamber_setup import ChamberSetup, do_all
-from kelvinbench.drivers.link import BadReplyError, Framing, Link
+from kelvinbench.drivers.chambers.setup import ChamberSetup, do_all
+from kelvinbench.drivers.link import SERIAL_OPTIONS, BadReplyError, Framing, Link
 from kelvinbench.drivers.options import choose, refuse_unknown
 from kelvinbench.drivers.roles import (
     ChamberState,
@@ -17,7 +17,6 @@ from kelvinbench.drivers.roles import (
     ProgramState,
     SettingError,
 )
-from kelvinbench.drivers.serial_port import SERIAL_OPTIONS
 
 T = TypeVar("T")
 

@@ -4,9 +4,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.chamber import CyclingController, Scale, stated_unit
-from kelvinbench.drivers.link import Framing
+from kelvinbench.drivers.chambers.controller import CyclingController, Scale, stated_unit
+from kelvinbench.drivers.link import Framing, replies
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import (
     Identity,

@@ -3,9 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import ClassVar, TypeVar
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.chamber import ChamberController, CyclingController, Scale, stated_unit
-from kelvinbench.drivers.link import Framing
+from kelvinbench.drivers.chambers.controller import (
+    ChamberController,
+    CyclingController,
+    Scale,
+    stated_unit,
+)
+from kelvinbench.drivers.link import Framing, replies
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import (
     ConfigError,

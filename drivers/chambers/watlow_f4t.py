@@ -6,17 +6,10 @@ It has no error queue and takes one command a line, so a read-back is the only p
 from functools import partial
 from typing import NamedTuple
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.chamber_setup import ChamberSetup, do_all
-from kelvinbench.drivers.link import Framing, NoReplyError
+from kelvinbench.drivers.chambers.setup import ChamberSetup, do_all
+from kelvinbench.drivers.link import Framing, NoReplyError, ScpiInstrument, Setting, replies
 from kelvinbench.drivers.options import choose
-from kelvinbench.drivers.roles import (
-    ChamberState,
-    InstrumentConfig,
-    LinkContext,
-    SettingError,
-)
-from kelvinbench.drivers.scpi import ScpiInstrument, Setting
+from kelvinbench.drivers.roles import ChamberState, InstrumentConfig, LinkContext, SettingError
 
 _LOOPS = range(1, 5)
 _EVENTS = range(1, 9)

@@ -4,9 +4,9 @@ import struct
 from collections.abc import Iterable
 from typing import ClassVar, NamedTuple, NoReturn
 
-from kelvinbench.drivers.chamber import ChamberController, CyclingController, Scale
+from kelvinbench.drivers.chambers.controller import ChamberController, CyclingController, Scale
 from kelvinbench.drivers.link import Framing, Transport
-from kelvinbench.drivers.modbus import MODBUS_OPTIONS, Registers
+from kelvinbench.drivers.link.modbus import MODBUS_OPTIONS, Registers
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import (
     ConfigError,

@@ -3,7 +3,7 @@
 import math
 
 from kelvinbench.drivers import roles
-from kelvinbench.drivers.conformance_trial import Check, Skip, Trial, refused, require
+from kelvinbench.drivers.conformance.trial import Check, Skip, Trial, refused, require
 
 _NO_SUCH = 9999
 _ROUNDING_C = 0.56  # a controller may work in whole degrees

@@ -8,8 +8,8 @@ from pyvisa.constants import StatusCode
 from pyvisa.errors import VisaIOError
 
 from kelvinbench.drivers import roles
-from kelvinbench.drivers.conformance_measuring import quick_setup
-from kelvinbench.drivers.conformance_trial import Broken, Check, Skip, Trial, refused, require
+from kelvinbench.drivers.conformance.measuring import quick_setup
+from kelvinbench.drivers.conformance.trial import Broken, Check, Skip, Trial, refused, require
 
 _LISTEN_MS = 50
 

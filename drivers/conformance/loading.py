@@ -5,15 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from kelvinbench.drivers import roles
-from kelvinbench.drivers.conformance_measuring import quick_setup
-from kelvinbench.drivers.conformance_trial import (
-    Check,
-    Skip,
-    Trial,
-    refused,
-    require,
-    small_levels,
-)
+from kelvinbench.drivers.conformance.measuring import quick_setup
+from kelvinbench.drivers.conformance.trial import Check, Skip, Trial, refused, require, small_levels
 
 _NO_SUCH = 9999
 _SETTLES_S = 1.0

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from kelvinbench.drivers import roles
-from kelvinbench.drivers.conformance_trial import Check, Skip, Trial, refused, require
+from kelvinbench.drivers.conformance.trial import Check, Skip, Trial, refused, require
 
 _NO_SUCH_CHANNEL = 9999
 _REPEATS = 3

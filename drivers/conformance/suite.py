@@ -5,22 +5,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
-from kelvinbench.drivers import (
-    conformance_chambers,
-    conformance_link,
-    conformance_loading,
-    conformance_measuring,
-)
-from kelvinbench.drivers.conformance_trial import Broken, Check, Skip, Trial, Wiring
+from kelvinbench.drivers.conformance import chambers, link, loading, measuring
+from kelvinbench.drivers.conformance.trial import Broken, Check, Skip, Trial, Wiring
 from kelvinbench.drivers.roles import DriverFactory, InstrumentConfig, InstrumentError, LinkContext
 
-__all__ = ["Result", "Wiring", "conform"]
-
 CHECKS = (
-    *conformance_link.CHECKS,
-    *conformance_measuring.CHECKS,
-    *conformance_loading.CHECKS,
-    *conformance_chambers.CHECKS,
+    *link.CHECKS,
+    *measuring.CHECKS,
+    *loading.CHECKS,
+    *chambers.CHECKS,
 )
 ENDS_SAFE = "ends safe"
 _SAFE_TRIES = 3
@@ -67,7 +60,7 @@ def conform(
                 energised |= check.energises
                 outcome = _outcome_of(check, trial)
             report(Result(check.role.__name__, check.name, *outcome))
-            if check.run is conformance_link.gives_its_identity:
+            if check.run is link.gives_its_identity:
                 unreachable = outcome[0] == "failed"
     finally:
         try:
@@ -106,5 +99,5 @@ def _make_safe(trial: Trial) -> None:
     try:
         trial.driver.make_safe()
     finally:
-        conformance_loading.leave_off(trial)
-        conformance_chambers.leave_at_ambient(trial)
+        loading.leave_off(trial)
+        chambers.leave_at_ambient(trial)

@@ -6,7 +6,7 @@ pymodbus is imported on first use, as every command that reads a station file lo
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from kelvinbench.drivers.link import Link
+from kelvinbench.drivers.link.resource import Link
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import ConfigError, InstrumentConfig, SettingError
 

@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 from pyvisa.constants import StatusCode
 from pyvisa.errors import VisaIOError
 
+from kelvinbench.drivers.link.serial_port import SERIAL_OPTIONS, SerialPort
 from kelvinbench.drivers.roles import (
     ConfigError,
     Identity,
@@ -25,7 +26,6 @@ from kelvinbench.drivers.roles import (
     LinkContext,
     LinkError,
 )
-from kelvinbench.drivers.serial_port import SERIAL_OPTIONS, SerialPort
 
 T = TypeVar("T")
 

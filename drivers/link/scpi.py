@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NoReturn, TypeVar
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.link import Framing, Link, Transport
+from kelvinbench.drivers.link import replies
+from kelvinbench.drivers.link.resource import Framing, Link, Transport
+from kelvinbench.drivers.link.serial_port import SERIAL_OPTIONS, SerialPort
 from kelvinbench.drivers.options import refuse_unknown
 from kelvinbench.drivers.roles import (
     Identity,
@@ -17,7 +18,6 @@ from kelvinbench.drivers.roles import (
     LinkError,
     SettingError,
 )
-from kelvinbench.drivers.serial_port import SERIAL_OPTIONS, SerialPort
 
 _LONGEST_ERROR_QUEUE = 40
 

@@ -2,8 +2,14 @@
 
 from functools import partial
 
-from kelvinbench.drivers.keithley import CLASSIC, TOUCHSCREEN, Keithley, KeithleyModel, Measurement
-from kelvinbench.drivers.ohms import OhmsRatings
+from kelvinbench.drivers.meters.keithley_scpi import (
+    CLASSIC,
+    TOUCHSCREEN,
+    Keithley,
+    KeithleyModel,
+    Measurement,
+)
+from kelvinbench.drivers.meters.ohms import OhmsRatings
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, OhmsRange, OhmsSetup
 

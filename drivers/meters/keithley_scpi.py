@@ -4,13 +4,18 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.link import Framing
-from kelvinbench.drivers.ohms import OhmsRatings, reading_time_s
+from kelvinbench.drivers.link import (
+    Framing,
+    ScpiInstrument,
+    SerialPort,
+    Setting,
+    Value,
+    is_serial,
+    replies,
+)
+from kelvinbench.drivers.meters.ohms import OhmsRatings, reading_time_s
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, OhmsSetup, SettingError
-from kelvinbench.drivers.scpi import ScpiInstrument, Setting, Value
-from kelvinbench.drivers.serial_port import SerialPort, is_serial
 
 _REPLY_ENDS = {"cr": "\r", "lf": "\n", "crlf": "\n"}
 _SHORT_READING_S = 1.0

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from functools import partial
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.ohms import OhmsRatings, reading_time_s
+from kelvinbench.drivers.link import HP_SERIAL, ScpiInstrument, Setting, replies
+from kelvinbench.drivers.meters.ohms import OhmsRatings, reading_time_s
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, OhmsRange, OhmsSetup
-from kelvinbench.drivers.scpi import HP_SERIAL, ScpiInstrument, Setting
 
 _TERMINALS = {"front": "FRON", "rear": "REAR"}
 _VOLTS_READING_S = 0.5

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from kelvinbench.drivers.link import Setting
 from kelvinbench.drivers.roles import OhmsRange, OhmsSetup, SettingError
-from kelvinbench.drivers.scpi import Setting
 
 _SLOWEST_MAINS_HZ = 50
 _SETTLING_S = 0.1

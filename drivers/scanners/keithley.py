@@ -10,12 +10,16 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.cards import Card, Slots, channel_list, require_card
-from kelvinbench.drivers.keithley import CLASSIC, TOUCHSCREEN, Keithley, KeithleyModel, Measurement
-from kelvinbench.drivers.keithley_meter import DMM6500_RATINGS
-from kelvinbench.drivers.mainframe import Mainframe
-from kelvinbench.drivers.ohms import OhmsRatings
+from kelvinbench.drivers.link import replies
+from kelvinbench.drivers.meters.keithley import DMM6500_RATINGS
+from kelvinbench.drivers.meters.keithley_scpi import (
+    CLASSIC,
+    TOUCHSCREEN,
+    Keithley,
+    KeithleyModel,
+    Measurement,
+)
+from kelvinbench.drivers.meters.ohms import OhmsRatings
 from kelvinbench.drivers.roles import (
     Identity,
     InstrumentConfig,
@@ -25,6 +29,8 @@ from kelvinbench.drivers.roles import (
     Pair,
     RelayRating,
 )
+from kelvinbench.drivers.scanners.cards import Card, Slots, channel_list, require_card
+from kelvinbench.drivers.scanners.mainframe import Mainframe
 
 _SLOT_COUNT = 2
 _CARDS = {

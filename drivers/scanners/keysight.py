@@ -9,11 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NoReturn
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.cards import Card, Slots, channel_list, require_card
-from kelvinbench.drivers.link import Framing
-from kelvinbench.drivers.mainframe import Mainframe
-from kelvinbench.drivers.ohms import OhmsRatings, reading_time_s
+from kelvinbench.drivers.link import Framing, SerialPort, Setting, replies
+from kelvinbench.drivers.meters.ohms import OhmsRatings, reading_time_s
 from kelvinbench.drivers.roles import (
     InstrumentConfig,
     LinkContext,
@@ -23,8 +20,8 @@ from kelvinbench.drivers.roles import (
     RelayRating,
     SettingError,
 )
-from kelvinbench.drivers.scpi import Setting
-from kelvinbench.drivers.serial_port import SerialPort
+from kelvinbench.drivers.scanners.cards import Card, Slots, channel_list, require_card
+from kelvinbench.drivers.scanners.mainframe import Mainframe
 
 _FRAMING = Framing(serial_abort=b"\x03", serial_port=SerialPort(57600, flow_control="xon-xoff"))
 _SLOT_COUNT = 3

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from typing import Literal
 
-from kelvinbench.drivers.cards import Slots
+from kelvinbench.drivers.link import ScpiInstrument, Setting
 from kelvinbench.drivers.roles import RelayRating, SettingError
-from kelvinbench.drivers.scpi import ScpiInstrument, Setting
+from kelvinbench.drivers.scanners.cards import Slots
 
 _THERMOCOUPLE_KINDS = tuple("BEJKNRST")
 

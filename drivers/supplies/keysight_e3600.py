@@ -6,12 +6,11 @@ None has over-current protection, and the E3631A has none against over-voltage e
 from collections.abc import Sequence
 from functools import partial
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.keysight_supply import KeysightSupply
+from kelvinbench.drivers.link import HP_SERIAL, Setting, replies
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, OutputRating
-from kelvinbench.drivers.scpi import HP_SERIAL, Setting
-from kelvinbench.drivers.scpi_supply import Levels, Output, SupplyModel
+from kelvinbench.drivers.supplies.keysight_supply import KeysightSupply
+from kelvinbench.drivers.supplies.scpi_supply import Levels, Output, SupplyModel
 
 _E3631A = SupplyModel(
     "E3631A",

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from functools import partial
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.keysight_supply import KeysightSupply
+from kelvinbench.drivers.link import replies
 from kelvinbench.drivers.roles import OutputRating
-from kelvinbench.drivers.scpi_supply import Output, SupplyModel
+from kelvinbench.drivers.supplies.keysight_supply import KeysightSupply
+from kelvinbench.drivers.supplies.scpi_supply import Output, SupplyModel
 
 
 def _six_volts(current_a: float) -> Output:

@@ -9,9 +9,7 @@ import re
 from collections.abc import Sequence
 from functools import partial
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.cards import require_card
-from kelvinbench.drivers.keysight_supply import KeysightSupply
+from kelvinbench.drivers.link import Setting, replies
 from kelvinbench.drivers.options import suggest
 from kelvinbench.drivers.roles import (
     ConfigError,
@@ -22,8 +20,9 @@ from kelvinbench.drivers.roles import (
     OutputSetup,
     SettingError,
 )
-from kelvinbench.drivers.scpi import Setting
-from kelvinbench.drivers.scpi_supply import Output, SupplyModel
+from kelvinbench.drivers.scanners.cards import require_card
+from kelvinbench.drivers.supplies.keysight_supply import KeysightSupply
+from kelvinbench.drivers.supplies.scpi_supply import Output, SupplyModel
 
 _SLOT_COUNT = 4
 _LONGEST_WATCHDOG_S = 3600

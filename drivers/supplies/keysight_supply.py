@@ -3,10 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 
-from kelvinbench.drivers import replies
+from kelvinbench.drivers.link import Setting, Value, replies
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, OutputState
-from kelvinbench.drivers.scpi import Setting, Value
-from kelvinbench.drivers.scpi_supply import Levels, ScpiSupply, SupplyModel
+from kelvinbench.drivers.supplies.scpi_supply import Levels, ScpiSupply, SupplyModel
 
 _OFF_AT_POWER_ON = Setting("OUTP:PON:STAT", "RST")
 

@@ -2,11 +2,10 @@
 
 from functools import partial
 
-from kelvinbench.drivers import replies
+from kelvinbench.drivers.link import Setting, Value, replies
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, OutputRating, OutputState
-from kelvinbench.drivers.scpi import Setting, Value
-from kelvinbench.drivers.scpi_supply import Levels, Output, ScpiSupply, SupplyModel
+from kelvinbench.drivers.supplies.scpi_supply import Levels, Output, ScpiSupply, SupplyModel
 
 # Its protection has a level of its own, which a current held at the limit must be above.
 _TRIP_AT_SHARE_OF_LIMIT = 0.98

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kelvinbench.drivers.link import Framing
+from kelvinbench.drivers.link import Framing, ScpiInstrument, Setting, Value
 from kelvinbench.drivers.roles import (
     InstrumentConfig,
     LinkContext,
@@ -15,7 +15,6 @@ from kelvinbench.drivers.roles import (
     OutputState,
     SettingError,
 )
-from kelvinbench.drivers.scpi import ScpiInstrument, Setting, Value
 
 _ROUNDING_OF_RATING = 2e-4
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from functools import partial
 
-from kelvinbench.drivers import replies
+from kelvinbench.drivers.link import Setting, Value, replies
 from kelvinbench.drivers.roles import OutputRating, OutputState
-from kelvinbench.drivers.scpi import Setting, Value
-from kelvinbench.drivers.scpi_supply import Levels, Output, ScpiSupply, SupplyModel
+from kelvinbench.drivers.supplies.scpi_supply import Levels, Output, ScpiSupply, SupplyModel
 
 _OUTPUT = Output(OutputRating(32, 3.2, voltage_error_v=0.010, current_error_a=0.010))
 _FIXED_OUTPUT = 3

@@ -8,8 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.link import Framing, NoReplyError
+from kelvinbench.drivers.link import Framing, NoReplyError, Setting, Value, replies
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import (
     Identity,
@@ -18,8 +17,7 @@ from kelvinbench.drivers.roles import (
     OutputRating,
     OutputState,
 )
-from kelvinbench.drivers.scpi import Setting, Value
-from kelvinbench.drivers.scpi_supply import Levels, Output, ScpiSupply, SupplyModel
+from kelvinbench.drivers.supplies.scpi_supply import Levels, Output, ScpiSupply, SupplyModel
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@
 import re
 from abc import abstractmethod
 
-from .instrument import LONGEST_LINE, Instrument
-from .scpi import ScpiError
+from kelvinbench.sim.instruments.instrument import LONGEST_LINE, Instrument
+from kelvinbench.sim.instruments.scpi import ScpiError
 
 _AFTER_LINE_END = re.compile(rb"(?<=\n)|(?<=\r)(?!\n)")
 

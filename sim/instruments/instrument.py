@@ -7,9 +7,9 @@ from functools import lru_cache
 from random import Random
 from typing import Any, NamedTuple
 
-from .scpi import Arguments, ScpiError, boolean, parse, spellings
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError, boolean, parse, spellings
+from kelvinbench.sim.physics import World
+from kelvinbench.sim.spec import InstrumentSpec
 
 Handler = Callable[[Arguments], str | None]
 

@@ -6,10 +6,9 @@ import pkgutil
 from collections.abc import Callable
 from pathlib import Path
 
-from .instrument import Instrument
-from .leads import Harness
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.instrument import Instrument
+from kelvinbench.sim.physics import Harness, World
+from kelvinbench.sim.spec import InstrumentSpec
 
 Twin = Callable[[InstrumentSpec, World, Harness], Instrument]
 
@@ -17,8 +16,8 @@ Twin = Callable[[InstrumentSpec, World, Harness], Instrument]
 @functools.cache
 def twins() -> dict[str, Twin]:
     found: dict[str, Twin] = {}
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        found.update(getattr(importlib.import_module(f"{__package__}.{module.name}"), "TWINS", {}))
+    for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
+        found.update(getattr(importlib.import_module(module.name), "TWINS", {}))
     return found
 
 

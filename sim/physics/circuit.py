@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-from .ledger import Ledger, StressClock
-from .parts import Exposure, Lot, Part
-from .spec import BoardSpec, StressRule
+from kelvinbench.sim.physics.ledger import Ledger, StressClock
+from kelvinbench.sim.physics.parts import Exposure, Lot, Part
+from kelvinbench.sim.spec import BoardSpec, StressRule
 
 CONTACT_OHM = 0.005
 STRING_LEADS_OHM = 0.02

@@ -2,7 +2,7 @@
 
 import math
 
-from .drift import damp_rate
+from kelvinbench.sim.physics.drift import damp_rate
 
 ROOM_PERCENT, ROOM_AT_C = 40.0, 22.0
 CONTROLLED_TIME_S = 300.0

@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from random import Random
 
-from .circuit import Board
-from .drift import RISE_AT_RATED_POWER_C
-from .parts import Part
-from .spec import InstrumentSpec, Terminal
-from .thermal import ROOM_MEAN_C, Chamber
-from .world import World
+from kelvinbench.sim.physics.circuit import Board
+from kelvinbench.sim.physics.drift import RISE_AT_RATED_POWER_C
+from kelvinbench.sim.physics.parts import Part
+from kelvinbench.sim.physics.thermal import ROOM_MEAN_C, Chamber
+from kelvinbench.sim.physics.world import World
+from kelvinbench.sim.spec import InstrumentSpec, Terminal
 
 # A reading is over before more than the film itself has warmed.
 FILM_SHARE_OF_RISE = 0.2

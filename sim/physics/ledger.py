@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .spec import Limits, PartType, StressRule
+from kelvinbench.sim.spec import Limits, PartType, StressRule
 
 MOST_VIOLATIONS = 200
 MOST_FAULTS = 200

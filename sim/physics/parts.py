@@ -6,7 +6,7 @@ from functools import lru_cache
 from random import Random
 from typing import Any, Literal
 
-from .drift import (
+from kelvinbench.sim.physics.drift import (
     RISE_AT_RATED_POWER_C,
     CompetingMechanisms,
     DriftModel,
@@ -14,8 +14,8 @@ from .drift import (
     acceleration,
     damp_shift_ppm,
 )
-from .humidity import Humidity
-from .spec import PartType
+from kelvinbench.sim.physics.humidity import Humidity
+from kelvinbench.sim.spec import PartType
 
 Failure = Literal["shift", "open", "short"]
 FAILURES: tuple[Failure, ...] = ("shift", "open", "short")

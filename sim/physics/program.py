@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .spec import ProgramSpec
+from kelvinbench.sim.spec import ProgramSpec
 
 
 class Program:

@@ -4,9 +4,9 @@ import math
 from random import Random
 from typing import Any
 
-from .humidity import Humidity
-from .program import Program
-from .spec import ChamberSpec
+from kelvinbench.sim.physics.humidity import Humidity
+from kelvinbench.sim.physics.program import Program
+from kelvinbench.sim.spec import ChamberSpec
 
 ROOM_MEAN_C = 22.0
 DAY_S = 86_400.0

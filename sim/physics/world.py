@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from random import Random
 from typing import Any
 
-from .circuit import Board, Output
-from .ledger import Ledger
-from .parts import FAILURES, Exposure, Failure, Lot, Part
-from .spec import BenchSpec, StressRule, Terminal
-from .thermal import ROOM_MEAN_C, Chamber, Plant, Room
+from kelvinbench.sim.physics.circuit import Board, Output
+from kelvinbench.sim.physics.ledger import Ledger
+from kelvinbench.sim.physics.parts import FAILURES, Exposure, Failure, Lot, Part
+from kelvinbench.sim.physics.thermal import ROOM_MEAN_C, Chamber, Plant, Room
+from kelvinbench.sim.spec import BenchSpec, StressRule, Terminal
 
 # Each step is in closed form. Their length bounds only the error in the dose while temperatures
 # move, and how late the circuit learns that a part has failed.

@@ -8,9 +8,9 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from .bench import SimBench
-from .faults import Fault
-from .pacing import Pacer
+from kelvinbench.sim.bench import SimBench
+from kelvinbench.sim.faults import Fault
+from kelvinbench.sim.transport.pacing import Pacer
 
 
 class ControlSession:

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable
 
-from .bench import SimBench
-from .dial import Dial
+from kelvinbench.sim.bench import SimBench
+from kelvinbench.sim.transport.dial import Dial
 
 # A controller that fell behind may catch up by this much real time, and no more.
 MOST_CREDIT_S = 0.25

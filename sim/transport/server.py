@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-from .bench import SimBench
-from .control import ControlSession
-from .instrument import LONGEST_LINE
-from .pacing import Pacer
-from .ports import Listener, Pty, reset_on_close
-from .wire import Wire
+from kelvinbench.sim.bench import SimBench
+from kelvinbench.sim.instruments.instrument import LONGEST_LINE
+from kelvinbench.sim.transport.control import ControlSession
+from kelvinbench.sim.transport.pacing import Pacer
+from kelvinbench.sim.transport.ports import Listener, Pty, reset_on_close
+from kelvinbench.sim.transport.wire import Wire
 
 TICK_S = 0.02
 # A control request can name every part of a large lot.

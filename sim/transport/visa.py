@@ -10,8 +10,8 @@ from pyvisa import ResourceManager, VisaIOError, rname
 from pyvisa.constants import ResourceAttribute, StatusCode
 from pyvisa_sim.highlevel import SimVisaLibrary
 
-from .wire import Wire
-from .world import World
+from kelvinbench.sim.physics import World
+from kelvinbench.sim.transport.wire import Wire
 
 DEFAULT_TIMEOUT_MS = 2000
 _TIMEOUT = ResourceAttribute.timeout_value

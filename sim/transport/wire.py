@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from random import Random
 from typing import NamedTuple
 
-from .faults import Fault
-from .framing import split_lines
-from .instrument import Instrument
-from .world import World
+from kelvinbench.sim.faults import Fault
+from kelvinbench.sim.instruments.framing import split_lines
+from kelvinbench.sim.instruments.instrument import Instrument
+from kelvinbench.sim.physics import World
 
 
 class Reply(NamedTuple):

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record import RunFolder
 from kelvinbench.drivers.catalog import create
 from kelvinbench.drivers.roles import ConfigError, InstrumentConfig, Supply
-from kelvinbench.engine.launch import resume
-from kelvinbench.rig import OFFLINE
+from kelvinbench.launch import resume
+from kelvinbench.station.rig import OFFLINE
 
 from support.benches import SHORT_LIFE, command, eventually, status, write
 from support.clinic import clinic

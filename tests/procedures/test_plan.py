@@ -1,8 +1,8 @@
 import pytest
 
-from kelvinbench import shipped
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.job import shipped
 from kelvinbench.procedures.actions import Inspect, Soak, actions_of
 from kelvinbench.procedures.plan import Plan
 

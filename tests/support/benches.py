@@ -11,10 +11,8 @@ import h5py
 import pandas as pd
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
-from kelvinbench.engine.launch import resume, start
-from kelvinbench.job import prepare
+from kelvinbench.data.record import RunFolder, read_status
+from kelvinbench.launch import prepare, resume, start
 from kelvinbench.virtual.in_process import simulated_surroundings
 
 LOT = {

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from kelvinbench.data import inbox
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record import RunFolder, inbox
 
 from support.benches import command, eventually
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kelvinbench.cli.app import app
-from kelvinbench.data.lot import Lot
-from kelvinbench.data.tomlfile import Source
-from kelvinbench.rig import Rig
-from kelvinbench.station import Station
+from kelvinbench.data.files.lot import Lot
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.station.file import Station
+from kelvinbench.station.rig import Rig
 from kelvinbench.virtual.wiring import station_spec
 
 from support.benches import write, write_lot

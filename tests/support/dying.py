@@ -1,6 +1,6 @@
 """Stops a run's journal dead, as a kill does, without the cost of a process."""
 
-from kelvinbench.data.journal import Journal
+from kelvinbench.data.record import Journal
 
 
 def die_before(monkeypatch, doomed):

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from kelvinbench.data.tomlfile import Source
-from kelvinbench.station import Station
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.station.file import Station
 from kelvinbench.virtual import served as client
 
 from support.benches import command, eventually

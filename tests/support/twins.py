@@ -12,10 +12,10 @@ import pyvisa
 
 from kelvinbench.drivers.roles import LinkContext
 from kelvinbench.sim.bench import SimBench
-from kelvinbench.sim.dial import Dial
-from kelvinbench.sim.pacing import Pacer
-from kelvinbench.sim.ports import HOST, Listener, Pty
-from kelvinbench.sim.server import Server
+from kelvinbench.sim.transport.dial import Dial
+from kelvinbench.sim.transport.pacing import Pacer
+from kelvinbench.sim.transport.ports import HOST, Listener, Pty
+from kelvinbench.sim.transport.server import Server
 from kelvinbench.virtual.served import ControlLink
 
 

@@ -1,12 +1,11 @@
-"""The command that fits a life model to the times at which parts' paths reach a threshold."""
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kelvinbench.cli import exits, life_options, options
+from kelvinbench.cli import exits, options
+from kelvinbench.cli.printing import figures
 from kelvinbench.data.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,22 +56,20 @@ def drift(
     without_zero: Annotated[
         bool, typer.Option("--without-zero", help="Leave the 0 h rows out of the paths.")
     ] = False,
-    dist: life_options.Dist = "lognormal",
-    stress: life_options.Stress = None,
-    use: life_options.Use = None,
-    confidence: life_options.Confidence = 0.95,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A text file's code page, such as cp1251.")
-    ] = None,
+    dist: options.Dist = "lognormal",
+    stress: options.Stress = None,
+    use: options.Use = None,
+    confidence: options.Confidence = 0.95,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Project each part's drift to a threshold, and fit a life distribution to the times."""
-    from kelvinbench.analysis.path_life import fit_path_life
-    from kelvinbench.analysis.paths import percent_change
-    from kelvinbench.cli import analysis_screens
+    from kelvinbench.analysis.drift.pseudo_times import percent_change
+    from kelvinbench.analysis.drift.two_step import fit_path_life
+    from kelvinbench.cli.printing import analysis
 
-    stresses, condition = life_options.parse_stress(stress), life_options.parse_use(use)
+    stresses, condition = options.parse_stress(stress), options.parse_use(use)
     readings, in_ohms = _read(file, stresses, ohms, sheet, encoding)
     source, notes = readings.attrs["source"], readings.attrs["notes"]
     try:
@@ -91,11 +88,11 @@ def drift(
         raise InputError(*(f"{source}: {problem}" for problem in error.problems)) from None
     if as_json:
         result = found.to_json()
-        life_options.print_json(result | {"from_ohms": in_ohms, "notes": notes + result["notes"]})
+        figures.print_json(result | {"from_ohms": in_ohms, "notes": notes + result["notes"]})
     else:
-        analysis_screens.show_path_warning(found, " % from its first reading" * in_ohms)
-        life_options.show_life_fit(found.life)
-        analysis_screens.show_path_details(found, notes)
+        analysis.show_path_warning(found, " % from its first reading" * in_ohms)
+        figures.show_life_fit(found.life)
+        analysis.show_path_details(found, notes)
     if not found.life.converged:
         raise typer.Exit(exits.UNFINISHED)
 
@@ -106,8 +103,8 @@ def _read(
     """The readings, and whether their values are ohms."""
     import numpy as np
 
-    from kelvinbench.data import cells
-    from kelvinbench.data.table import SERIAL, Column, key, open_table, read_table, split_unit
+    from kelvinbench.data.files import cells
+    from kelvinbench.data.files.table import SERIAL, Column, key, open_table, read_table, split_unit
 
     if taken := {"serial", "hours", "value", "status", "row", "time", "count"} & set(stresses):
         raise InputError(f"--stress: '{min(taken)}' cannot be a stress. Rename that column.")

@@ -1,24 +1,20 @@
-"""Commands that fit a model to a table."""
-
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kelvinbench.cli import exits, fitting_drift, fitting_models, life_options, options
-from kelvinbench.cli.life_options import condition_text, number, say, show_estimates, show_table
+from kelvinbench.cli import exits, options
+from kelvinbench.cli.printing import figures, say
+from kelvinbench.cli.printing.figures import condition_text, number, show_estimates, show_table
 
 if TYPE_CHECKING:
-    from kelvinbench.analysis.life_curve import LifeCurve
-    from kelvinbench.analysis.life_mixture import MixtureFit
-    from kelvinbench.analysis.life_study import LifeStudy
-
-fit = typer.Typer(help="Fit life or drift data.", no_args_is_help=True, rich_markup_mode=None)
+    from kelvinbench.analysis.life.curve import LifeCurve
+    from kelvinbench.analysis.life.mixture import MixtureFit
+    from kelvinbench.analysis.life.study import LifeStudy
 
 _MOST_STEPS_SHOWN = 40
 
 
-@fit.command()
 def life(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A table: time, and status, count, stresses.")
@@ -26,9 +22,9 @@ def life(
     dist: Annotated[
         str, typer.Option(metavar="NAME", help="weibull, lognormal, exponential or kaplan-meier.")
     ] = "weibull",
-    stress: life_options.Stress = None,
-    use: life_options.Use = None,
-    confidence: life_options.Confidence = 0.95,
+    stress: options.Stress = None,
+    use: options.Use = None,
+    confidence: options.Confidence = 0.95,
     model: Annotated[
         str, typer.Option(metavar="NAME", help="single, limited-failure or two-population.")
     ] = "single",
@@ -39,19 +35,19 @@ def life(
     residuals: Annotated[
         bool, typer.Option("--residuals", help="Also give each row's Cox-Snell residual.")
     ] = False,
-    sheet: life_options.Sheet = None,
-    encoding: life_options.Encoding = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a life distribution to failure times. Exits 3 if the data support no estimate."""
-    from kelvinbench.analysis.life_file import read_life_file
-    from kelvinbench.analysis.life_study import study_life
+    from kelvinbench.analysis.life.file import read_life_file
+    from kelvinbench.analysis.life.study import study_life
 
-    terms, condition = life_options.parse_stress(stress), life_options.parse_use(use)
+    terms, condition = options.parse_stress(stress), options.parse_use(use)
     data = read_life_file(file, terms, sheet, encoding)
     units, notes = data.attrs["units"], data.attrs["notes"]
     data.attrs = {}
-    condition, converted = life_options.use_in_celsius(condition, terms, units)
+    condition, converted = options.use_in_celsius(condition, terms, units)
     notes += converted
     study = study_life(
         data, dist.lower(), terms, condition, confidence, model.lower(), bound_shape, residuals
@@ -59,7 +55,7 @@ def life(
     if as_json:
         result = study.to_json()
         result["notes"] += notes
-        life_options.print_json(result)
+        figures.print_json(result)
     else:
         _show(study)
         for note in notes:
@@ -69,11 +65,11 @@ def life(
 
 def _show(study: "LifeStudy") -> None:
     from kelvinbench.analysis.life import B_LIVES, LifeFit
-    from kelvinbench.analysis.life_curve import LifeCurve
+    from kelvinbench.analysis.life.curve import LifeCurve
 
     found = study.fit
     if isinstance(found, LifeFit):
-        life_options.show_life_fit(found)
+        figures.show_life_fit(found)
     else:
         if isinstance(found, LifeCurve):
             _show_curve(found)
@@ -130,7 +126,7 @@ def _show_curve(curve: "LifeCurve") -> None:
     show_table(("Time", "Fraction failed", "Lower", "Upper"), (map(number, s) for s in steps))
     if stride > 1:
         say(f"One step in {stride} is shown; --json has them all.")
-    life_options.show_b_lives(curve, {}, curve.confidence)
+    figures.show_b_lives(curve, {}, curve.confidence)
 
 
 def _show_mixture(mixture: "MixtureFit") -> None:
@@ -149,10 +145,6 @@ def _show_mixture(mixture: "MixtureFit") -> None:
         for parameter, estimate in population._asdict().items()
     }
     for column, model in single.stress.items():
-        rows[life_options.stress_label(column, model)] = mixture.coefficient(column)
+        rows[figures.stress_label(column, model)] = mixture.coefficient(column)
     show_estimates("Parameter", rows, single.confidence)
-    life_options.show_b_lives(mixture, single.use, single.confidence)
-
-
-fit.command("drift")(fitting_drift.drift)
-fit.command("models")(fitting_models.models)
+    figures.show_b_lives(mixture, single.use, single.confidence)

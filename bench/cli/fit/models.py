@@ -1,5 +1,3 @@
-"""The command that fits the drift models across cells."""
-
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -39,14 +37,12 @@ def models(
         str | None,
         typer.Option(metavar="UNIT", help="ppm, percent or ohms, for a column named value."),
     ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A text file's encoding, such as cp1252.")
-    ] = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit drift against time, temperature and load. Exits 3 if no model converges."""
-    from kelvinbench.analysis.drift_fitting import fit, fit_all
+    from kelvinbench.analysis.drift.model_fit import fit, fit_all
 
     held = _held(hold or [])
     is_run = source.is_dir() or source.suffix == ".h5"
@@ -78,8 +74,8 @@ def _held(texts: list[str]) -> dict[str, float]:
 
 
 def _of_run(path: Path) -> tuple["pd.DataFrame", list[str]]:
-    from kelvinbench.analysis import shift
-    from kelvinbench.data.frames import load
+    from kelvinbench.analysis.lot import shift
+    from kelvinbench.data.record.frames import load
 
     run = load(path)
     shifts = shift.shifts(run)
@@ -102,8 +98,8 @@ def _of_run(path: Path) -> tuple["pd.DataFrame", list[str]]:
 def _of_file(
     path: Path, value_unit: str | None, sheet: str | None, encoding: str | None
 ) -> tuple["pd.DataFrame", list[str]]:
-    from kelvinbench.data.records import Status
-    from kelvinbench.data.table import SERIAL, Column, read_table
+    from kelvinbench.data.files.table import SERIAL, Column, read_table
+    from kelvinbench.data.record.records import Status
 
     if value_unit not in (None, "ppm", "percent", "ohms"):
         raise InputError(f"--value-unit {value_unit}: use ppm, percent or ohms.")

@@ -10,17 +10,16 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from kelvinbench.analysis.paths import PATHS
-from kelvinbench.analysis.projection import HORIZON_HOURS, Hours, Projection, hours_text
-from kelvinbench.cli.wording import printable
+from kelvinbench.analysis.drift.projection import HORIZON_HOURS, Hours, Projection, hours_text
+from kelvinbench.analysis.drift.pseudo_times import PATHS
+from kelvinbench.cli.printing import VERDICT_STYLES, printable
 
 if TYPE_CHECKING:
-    from kelvinbench.analysis.path_life import PathLifeFit
+    from kelvinbench.analysis.drift.two_step import PathLifeFit
     from kelvinbench.analysis.summary import RunAnalysis
 
 _WIDEST = 100
 _MOST_PARTS_SHOWN = 40
-_VERDICTS = {"accept": "bold green", "reject": "bold red", "incomplete": "bold yellow"}
 _WARNING = "bold yellow"
 
 
@@ -107,7 +106,9 @@ def show_analysis(found: "RunAnalysis") -> None:
     elif disputed := [cell.name for cell in found.cells if cell.projection.disputed]:
         cells = ", ".join(disputed)
         page.say(f"Paths that fit about equally well disagree widely in {cells}.", _WARNING)
-    page.say(f"Verdict: {found.verdict.upper()}. {found.verdict_summary}", _VERDICTS[found.verdict])
+    page.say(
+        f"Verdict: {found.verdict.upper()}. {found.verdict_summary}", VERDICT_STYLES[found.verdict]
+    )
 
     if not found.shifts and not found.tcr_ppm_per_c:
         page.say("No inspection is finished yet, so there is nothing to analyse.")

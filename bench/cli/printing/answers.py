@@ -3,7 +3,7 @@
 import time
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.records import Answer, Prompt
+from kelvinbench.data.record.records import Answer, Prompt
 
 _HOW = {
     "done": "done",

@@ -14,18 +14,25 @@ from pathlib import Path
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.text import Text
 
-from kelvinbench.cli import exits, screens
-from kelvinbench.cli.answers import parse_answer
-from kelvinbench.cli.wording import exposure, local_time, printable, prompt_lines
-from kelvinbench.data import records as rec
+from kelvinbench.cli import exits
+from kelvinbench.cli.printing import printable, terminal
+from kelvinbench.cli.printing.answers import parse_answer
+from kelvinbench.cli.printing.run import heading, show_result
+from kelvinbench.cli.printing.status import prompt_lines
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.history import History
-from kelvinbench.data.inbox import post_answer
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import RunStatus, read_status
-from kelvinbench.engine.launch import Started, start
+from kelvinbench.data.record import (
+    History,
+    JournalReader,
+    RunFolder,
+    RunStatus,
+    read_status,
+    records as rec,
+)
+from kelvinbench.data.record.inbox import post_answer
+from kelvinbench.engine import Started
 from kelvinbench.job import Job
+from kelvinbench.launch import start
+from kelvinbench.wording import exposure, local_time
 
 _QUIET_EVENTS = ("start", "found", "resume", "reply_outvoted", "manual_check", "safe", *rec.State)
 _CALM_EVENTS = ("step", "departure", "recovered")
@@ -47,7 +54,7 @@ def show(out: Path, operator: str, engine: Callable[[Started], rec.StateChange])
         return exits.UNFINISHED
     with JournalReader(view.folder.journal) as journal:
         history = History(journal)
-    screens.show_result(view.console, history)
+    show_result(view.console, history)
     view.console.print(f"Data: {view.folder.hdf5.resolve()}\n")
     if ending.reason:
         safe = " The outputs are off, and the chambers are heading for ambient." * bool(ending.safe)
@@ -61,7 +68,7 @@ def show(out: Path, operator: str, engine: Callable[[Started], rec.StateChange])
 class _View:
     def __init__(self, folder: RunFolder, operator: str) -> None:
         self.folder = folder
-        self.console = screens.terminal()
+        self.console = terminal()
         self._operator = operator
         self._attended = True
         self._stopping = threading.Event()
@@ -97,7 +104,7 @@ class _View:
 
     def _follow(self, job: Job) -> None:
         with contextlib.suppress(InputError), self._bar:
-            self.console.print(screens.heading(job))
+            self.console.print(heading(job))
             with JournalReader(self.folder.journal) as journal:
                 head = None
                 while True:

@@ -13,7 +13,8 @@ from kelvinbench.analysis.mission.demonstration import Demonstration
 from kelvinbench.analysis.mission.lives import Lives
 from kelvinbench.analysis.mission.solder import SolderLife
 from kelvinbench.analysis.mission.wear_out import WearOut
-from kelvinbench.cli.life_options import say, show_table
+from kelvinbench.cli.printing import say
+from kelvinbench.cli.printing.figures import show_table
 
 WIDTH = 80
 

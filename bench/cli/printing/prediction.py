@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 from kelvinbench.analysis.prediction import Line, Prediction, Totals
-from kelvinbench.cli.life_options import number, say, show_table
+from kelvinbench.cli.printing import say
+from kelvinbench.cli.printing.figures import number, show_table
 
 _WIDTH = 80
 _MOST_MODULES = 100

@@ -3,34 +3,18 @@
 import statistics
 from collections import defaultdict
 
-from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from kelvinbench.cli.wording import duration, local_time, printable
-from kelvinbench.data import records as rec
-from kelvinbench.data.history import History
-from kelvinbench.job import Job
-from kelvinbench.preflight import Preflight
+from kelvinbench.cli.printing import VERDICT_STYLES, printable, table, terminal
+from kelvinbench.data.record import History, records as rec
+from kelvinbench.job import Job, Preflight
+from kelvinbench.wording import duration, local_time
 
 _MOST_FAILURES_SHOWN = 20
 _LEVELS = {"ok": "green", "warning": "yellow", "departure": "cyan", "objection": "red"}
 _COLUMNS = {"Cycles": "cycles", "Hours": "stress_hours", "Inspection": "inspection"}
-_VERDICTS = {"accept": "bold green", "reject": "bold red", "incomplete": "bold yellow"}
-
-
-def terminal() -> Console:
-    """Markup is off, so that users' text stays text."""
-    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-
-
-def table(*headings: str, left: int = 0) -> Table:
-    """The first `left` columns hold text, and the rest numbers."""
-    made = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for index, heading in enumerate(headings):
-        made.add_column(heading, justify="left" if index < left else "right")
-    return made
 
 
 def heading(job: Job) -> Text:
@@ -77,7 +61,7 @@ def show_result(console: Console, history: History) -> None:
             console.print(printable(f"Part {serial} failed: {why}"))
         if len(verdict.failed) > _MOST_FAILURES_SHOWN:
             console.print(f"... and {len(verdict.failed) - _MOST_FAILURES_SHOWN} more.")
-        word = (f"Verdict: {verdict.verdict.upper()}", _VERDICTS[verdict.verdict])
+        word = (f"Verdict: {verdict.verdict.upper()}", VERDICT_STYLES[verdict.verdict])
         mark = " (simulated)" if history.header.simulated else ""
         console.print(Text.assemble(word, f"{mark}. {printable(verdict.summary)}"))
 
@@ -92,13 +76,8 @@ def _drift_table(history: History) -> Table:
         groups[reading.cell, reading.inspection].append(reading)
     cells = ["Cell"] * (len(history.header.cells) > 1)
     header = history.header
-    count = (
-        "Cycles"
-        if header.planned_cycles
-        else "Hours"
-        if header.planned_stress_hours
-        else "Inspection"
-    )
+    planned = {"Cycles": header.planned_cycles, "Hours": header.planned_stress_hours}
+    count = next((name for name, amount in planned.items() if amount), "Inspection")
     drift = table(
         *cells, count, "Read", "°C", "Median Ω", "Drift, ppm", "Lowest", "Highest", left=len(cells)
     )

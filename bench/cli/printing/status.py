@@ -1,44 +1,10 @@
-"""Runs and prompts in plain words."""
+"""Prints where a run stands, and its prompt."""
 
-import datetime
-import re
-
-from kelvinbench.cli.answers import how_to_answer
-from kelvinbench.data.records import Prompt
-from kelvinbench.data.status import RunStatus
-
-
-def printable(text: str) -> str:
-    """Users' text, without the control codes that a terminal would obey."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
-
-
-def local_time(time_utc: float) -> str:
-    moment = datetime.datetime.fromtimestamp(min(time_utc, 2e11), datetime.UTC).astimezone()
-    return moment.strftime("%a %Y-%m-%d %H:%M")
-
-
-def duration(hours: float) -> str:
-    if hours < 1.5:
-        return f"{hours * 60:.0f} min"
-    return f"{hours:.1f} h" if hours < 72 else f"{hours / 24:.1f} days"
-
-
-def exposure(status: RunStatus) -> str:
-    parts = []
-    if status.planned_stress_hours:
-        parts.append(
-            f"{status.stress_hours:,.1f} of {status.planned_stress_hours:,g} stress hours "
-            + (
-                f"({status.powered_hours:,.1f} powered)"
-                if len(status.cells) == 1
-                else "in all cells"
-            )
-            * (not status.imported)
-        )
-    if status.planned_cycles:
-        parts.append(f"{status.cycles} of {status.planned_cycles} cycles")
-    return ", ".join(parts) or "none planned"
+from kelvinbench.cli.printing import printable
+from kelvinbench.cli.printing.answers import how_to_answer
+from kelvinbench.data.record import RunStatus
+from kelvinbench.data.record.records import Prompt
+from kelvinbench.wording import exposure, local_time
 
 
 def prompt_lines(prompt: Prompt) -> list[str]:

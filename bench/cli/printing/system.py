@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from kelvinbench.cli.life_options import number, say, show_table
+from kelvinbench.cli.printing import say
+from kelvinbench.cli.printing.figures import number, show_table
 
 if TYPE_CHECKING:
     from kelvinbench.analysis.systems import SystemResult

@@ -1,12 +1,11 @@
 """Tells a failed part from a fault of the board, before either is believed."""
 
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import some_of
-from kelvinbench.engine.load_bank import LoadBank
-from kelvinbench.engine.ports import Port
-from kelvinbench.engine.run import Run
-from kelvinbench.engine.stops import BenchFault
-from kelvinbench.layout import Cell
+from kelvinbench.data.record import records as rec
+from kelvinbench.engine.equipment.load_bank import LoadBank
+from kelvinbench.engine.equipment.ports import Port
+from kelvinbench.engine.run import BenchFault, Run
+from kelvinbench.job import Cell
 from kelvinbench.procedures.load import Load
 
 FAILURES = (rec.Status.OPEN, rec.Status.SHORT)
@@ -37,10 +36,10 @@ def isolate(run: Run, cell: Cell) -> None:
     if not (cell.board and cell.board.supply):
         return
     bank, load = LoadBank(run, cell), proof_load(run, cell)
-    run.persist(bank.release)
+    run.retry.patiently(bank.release)
     # Asked twice, as working a relay can free it.
-    if load and run.persist(lambda: bank.misconnected(load, ())):
-        stuck = run.persist(lambda: bank.misconnected(load, ()))
+    if load and run.retry.patiently(lambda: bank.misconnected(load, ())):
+        stuck = run.retry.patiently(lambda: bank.misconnected(load, ()))
         if stuck:
             where = some_of((position_of(cell, serial) for serial in stuck), 3)
             raise BenchFault("stuck_relay", f"The load relay will not open at {where}. Replace it.")
@@ -49,7 +48,7 @@ def isolate(run: Run, cell: Cell) -> None:
 def leads_are_proved(run: Run, cell: Cell, serial: str) -> bool:
     """False if a broken lead could be why the part reads open."""
     load = proof_load(run, cell)
-    return bool(load and run.persist(lambda: LoadBank(run, cell).proves_open(load, serial)))
+    return bool(load and run.retry.patiently(lambda: LoadBank(run, cell).proves_open(load, serial)))
 
 
 def remove_failed_parts(run: Run, cell: Cell) -> bool:
@@ -64,11 +63,11 @@ def remove_failed_parts(run: Run, cell: Cell) -> bool:
         status = port.measure(nominal).status
         if status not in FAILURES:
             continue
-        run.wait(CONFIRM_AFTER_S)
+        run.pace.wait(CONFIRM_AFTER_S)
         if port.measure(nominal).status != status:
             continue
         if status == rec.Status.SHORT or leads_are_proved(run, cell, serial):
-            run.record(*removal(run, cell, serial, status))
+            run.record.add(*removal(run, cell, serial, status))
             found = True
     return found
 
@@ -89,7 +88,7 @@ def prove_contacts(run: Run, cell: Cell, bank: LoadBank) -> None:
     assert load
 
     def misconnected() -> list[str]:
-        return run.persist(lambda: bank.misconnected(load, on_load(run, cell)))
+        return run.retry.patiently(lambda: bank.misconnected(load, on_load(run, cell)))
 
     if misconnected():
         # One open part darkens a whole string, and one short a whole rail.
@@ -104,7 +103,7 @@ def prove_contacts(run: Run, cell: Cell, bank: LoadBank) -> None:
             problem = f"The load does not reach {where}. Check the relays and the leads."
             raise BenchFault("stuck_relay", problem + _take_back_unproved_hours(run, cell))
     had = run.history.exposure[cell.name]
-    run.record(rec.Proof(run.clock.utc(), cell.name, had.stress_hours, had.powered_hours))
+    run.record.add(rec.Proof(run.clock.utc(), cell.name, had.stress_hours, had.powered_hours))
 
 
 def _take_back_unproved_hours(run: Run, cell: Cell) -> str:
@@ -117,7 +116,7 @@ def _take_back_unproved_hours(run: Run, cell: Cell) -> str:
         "proved are taken back. The other parts did have them, on top of what is counted."
     )
     now, hours = run.clock.utc(), (proof.stress_hours, proof.powered_hours)
-    run.record(
+    run.record.add(
         rec.Environment(now, cell.name, *hours, None, None, None, None, None, "taken_back"),
         rec.Event(now, "departure", message, cell.name),
     )

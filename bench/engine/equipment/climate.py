@@ -4,14 +4,13 @@ import math
 from functools import partial
 from typing import NamedTuple, cast
 
-from kelvinbench.data.records import STOPPED
+from kelvinbench.data.record.records import STOPPED
 from kelvinbench.drivers.roles import Chamber, ChamberState, CyclingChamber, HumidChamber
-from kelvinbench.engine.run import Run
-from kelvinbench.engine.steady import Steady
-from kelvinbench.engine.stops import BenchFault
-from kelvinbench.layout import Cell
+from kelvinbench.engine.equipment.steady import Steady
+from kelvinbench.engine.run import BenchFault, Run
+from kelvinbench.job import Cell
 from kelvinbench.procedures.bands import Band
-from kelvinbench.procedures.stress_clock import LOG_PERIOD_S
+from kelvinbench.procedures.soak_rules import LOG_PERIOD_S
 from kelvinbench.station import Terminal
 
 _SETPOINT_RESOLUTION_C = 0.51  # some controllers hold whole degrees only
@@ -90,7 +89,7 @@ class Climate:
         """Ask a person, unless the chamber is known to be set so already."""
         if self._run.history.dials.get(self.name) != setting:
             place, title = f"dial:{self.name}:{setting}", f"Set chamber '{self.name}'"
-            self._run.ask(place, "confirm", title, instruction, ["done"], place=place)
+            self._run.desk.ask(place, "confirm", title, instruction, ["done"], place=place)
 
     def aim_loop(self, loop: int, celsius: float) -> None:
         self.controller.set_temperature(celsius, loop)
@@ -177,14 +176,16 @@ class TroubleWatch:
             self._since_s = now_s
         if kind not in self._noted:
             self._noted.add(kind)
-            self._run.event(kind, detail, self._cell)
+            self._run.record.event(kind, detail, self._cell)
         if now_s - self._since_s >= minutes * 60:
             raise BenchFault(kind, f"{detail} It has not cleared in {minutes:g} min.")
 
     def clear(self) -> None:
         if self._since_s is not None:
             minutes = (self._run.clock.monotonic() - self._since_s) / 60
-            self._run.event("recovered", f"Back to normal after {minutes:.1f} min.", self._cell)
+            self._run.record.event(
+                "recovered", f"Back to normal after {minutes:.1f} min.", self._cell
+            )
             self._since_s = None
             self._noted.clear()
 
@@ -206,10 +207,10 @@ def settle(
     started_s = run.clock.monotonic()
     in_band_since_s, anchor_c = None, band.middle_c
     while True:
-        seen = run.persist(air.look)
+        seen = run.retry.patiently(air.look)
         now_s = run.clock.monotonic()
         good = not seen.trouble and band.holds(seen.load_c)
-        run.log(cell.name, seen.trouble or ("settling" if good else "ramping"), *seen.values)
+        run.record.log(cell.name, seen.trouble or ("settling" if good else "ramping"), *seen.values)
         if seen.trouble:
             watch.note(seen.trouble, seen.detail)
         else:
@@ -224,7 +225,7 @@ def settle(
             in_band_since_s = now_s
         if in_band_since_s is not None and now_s - in_band_since_s >= minutes * 60:
             return
-        run.wait_until(now_s + LOG_PERIOD_S)
+        run.pace.wait_until(now_s + LOG_PERIOD_S)
 
 
 def never_arrived(run: Run, name: str, band: Band, seen: Seen) -> BenchFault:

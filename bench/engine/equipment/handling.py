@@ -1,13 +1,10 @@
-"""Steps for a person: moving parts, and checking them by eye and hand."""
+"""Has a person move the parts, and watches their chamber while they wait."""
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.history import LOOSE
-from kelvinbench.engine import board
-from kelvinbench.engine.climate import Climate, settle
+from kelvinbench.data.record import LOOSE, records as rec
+from kelvinbench.engine.equipment import board
+from kelvinbench.engine.equipment.climate import Climate, settle
 from kelvinbench.engine.run import Run
-from kelvinbench.job import draw
-from kelvinbench.layout import Cell
-from kelvinbench.procedures.actions import Manual
+from kelvinbench.job import Cell
 from kelvinbench.procedures.bands import Band
 
 _SAFE_TO_TOUCH = Band(10, 40)
@@ -45,56 +42,16 @@ def move(run: Run, cell: Cell, place: str, key: str) -> None:
     else:
         title = "Unload the parts"
         text = f"Take the {len(serials)} parts to the fixture, keeping track of their serials."
-    run.ask(f"{key}:{cell.name}:move", "confirm", title, text, ["done"], serials, place=place)
-    run.record(rec.Moved(run.clock.utc(), cell.name, place))
-
-
-def manual_check(run: Run, action: Manual) -> None:
-    if action.key in run.history.manual_checks:
-        return
-    for cell in run.job.cells:
-        await_safe_to_touch(run, cell, run.history.places[cell.name])
-    step = action.step
-    serials = draw(run.history.serials(), step.parts, run.job.seed)
-    serials = [serial for serial in serials if not run.history.is_withdrawn(serial)]
-    prompt, answer = run.history.last_prompt, run.history.last_answer
-    if not (prompt and answer and prompt.key == action.key):
-        choices = ["pass", "fail", *["waive"] * step.can_waive, "skip"]
-        answer = run.ask(action.key, "check", step.name, step.instructions, choices, serials)
-    failed = answer.serials if answer.choice == "fail" else []
-    rejects_lot = bool(failed) and step.on_fail == "reject-lot"
-    said = f"{step.name}: {answer.choice}, by {answer.operator}. {answer.note}".strip()
-    now = run.clock.utc()
-    stressed = any(had.stress_hours or had.cycles for had in run.history.exposure.values())
-    check = rec.ManualCheck(
-        time_utc=now,
-        step=action.key,
-        name=step.name,
-        outcome=answer.choice,
-        operator=answer.operator,
-        serials=serials,
-        failed=failed,
-        rejects_lot=rejects_lot,
-        after_stress=stressed,
-        note=answer.note,
-    )
-    kind = "departure" if answer.choice in ("waive", "skip") else "manual_check"
-    records: list[rec.Record] = [check, rec.Event(now, kind, said)]
-    for cell in run.job.cells:
-        for serial in board.on_load(run, cell):
-            records += board.removal(run, cell, serial, rec.REJECTED) if serial in failed else ()
-    if failed and not stressed and run.job.plan.sample.parts:
-        fewer = f"The sample is {len(failed)} smaller, for parts rejected before stress."
-        records.append(rec.Event(now, "departure", fewer))
-    run.record(*records)
+    run.desk.ask(f"{key}:{cell.name}:move", "confirm", title, text, ["done"], serials, place=place)
+    run.record.add(rec.Moved(run.clock.utc(), cell.name, place))
 
 
 def watch_waiting_parts(run: Run) -> None:
     """Parts may wait days for a person, and their chamber could run away meanwhile."""
     for cell, place in run.history.places.items():
         if chamber := _chamber_at(run, place):
-            seen = run.persist(Climate(run, chamber).look)
-            run.log(cell, seen.trouble or "waiting", *seen.values)
+            seen = run.retry.patiently(Climate(run, chamber).look)
+            run.record.log(cell, seen.trouble or "waiting", *seen.values)
 
 
 def _chamber_at(run: Run, place: str) -> str | None:
@@ -105,7 +62,7 @@ def _chamber_at(run: Run, place: str) -> str | None:
 def await_safe_to_touch(run: Run, cell: Cell, place: str) -> None:
     if chamber := _chamber_at(run, place):
         climate = Climate(run, chamber)
-        run.persist(lambda: climate.aim(run.station.ambient_c))
+        run.retry.patiently(lambda: climate.aim(run.station.ambient_c))
         settle(run, cell, climate, _SAFE_TO_TOUCH, minutes=0)
 
 

@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator
 from functools import partial
 
 from kelvinbench.drivers.roles import InstrumentError, OutputState, SettingError
-from kelvinbench.engine.ports import Port
+from kelvinbench.engine.equipment.ports import Port
+from kelvinbench.engine.equipment.steady import Steady
 from kelvinbench.engine.run import Run
-from kelvinbench.engine.steady import Steady
-from kelvinbench.layout import Cell
-from kelvinbench.procedures.load import Load
+from kelvinbench.job import Cell
+from kelvinbench.procedures.load import Load, is_dead
 
 _SUPPLY_SETTLES_S = 1.0
 _DISCHARGE_TRIES = 30
@@ -49,9 +49,6 @@ class LoadBank:
             for name, numbers in self._relays.items()
         )
 
-    def is_dead(self, seen: OutputState) -> bool:
-        return not seen.on and abs(seen.voltage_v) <= 0.05 + 3 * self.rating.voltage_error_v
-
     def switch_on(self) -> OutputState:
         self._supply.switch(self._output, True)
         self._run.clock.sleep(_SUPPLY_SETTLES_S)
@@ -61,7 +58,7 @@ class LoadBank:
         """Returns once the rail reads about zero."""
         self._supply.switch(self._output, False)
         for _ in range(_DISCHARGE_TRIES):
-            if self.is_dead(seen := self.read()):
+            if is_dead(seen := self.read(), self.rating):
                 return seen
             self._run.clock.sleep(1.0)
         raise SettingError(self.name, f"is off, but still reads {seen.voltage_v:.3g} V.")

@@ -2,17 +2,18 @@
 
 import math
 import statistics
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
-from kelvinbench.data.records import Status
+from kelvinbench.data.record.records import Status
 from kelvinbench.drivers.roles import OhmsRange, OhmsSetup, Pair
 from kelvinbench.engine.run import Run
-from kelvinbench.ranging import error_budget_ohm, range_for, setup_for
+from kelvinbench.job import SHORT_BELOW, error_budget_ohm, range_for, setup_for
 from kelvinbench.station import Terminal
 
-SHORT_BELOW = 0.1
-"""Of the nominal value."""
 _STEADY_TRIES = 3
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -65,31 +66,29 @@ class Port:
         scanner = self._run.rig.scanner(self.channel.instrument)
         if self.meter == self.channel.instrument:
             return abs(scanner.scan_volts(self.channel.number, pair))
-        scanner.route(self.channel.number)
-        volts = self._run.rig.meter(self.meter).read_volts()
-        scanner.route(None)
-        return abs(volts)
+        return abs(self._routed(self.channel, self._run.rig.meter(self.meter).read_volts))
 
     def _ohms(self, on_range: OhmsRange) -> tuple[float, ...]:
         setup = setup_for(self._run.rig.ohmmeter(self.meter), on_range, self._run.job.plan.reading)
-        return self._run.persist(lambda: self._read(setup))
+        return self._run.retry.patiently(lambda: self._read(setup))
 
     def _read(self, setup: OhmsSetup) -> tuple[float, ...]:
         rig, channel = self._run.rig, self.channel
         if channel is None:
             return rig.meter(self.meter).read_ohms(setup)
-        scanner = rig.scanner(channel.instrument)
         if self.meter == channel.instrument:
-            return scanner.scan_ohms(channel.number, setup)
-        if self._run.doubts:
-            self._open_other_scanners()
-        scanner.route(channel.number)
-        values = rig.meter(self.meter).read_ohms(setup)
-        scanner.route(None)
-        return values
+            return rig.scanner(channel.instrument).scan_ohms(channel.number, setup)
+        return self._routed(channel, lambda: rig.meter(self.meter).read_ohms(setup))
 
-    def _open_other_scanners(self) -> None:
-        # A fault may have left another scanner's part on the meter's terminals.
-        used = {ref.instrument for ref in self._run.station.references if ref.use == "four-wire"}
-        for name in used.intersection(self._run.job.instruments):
-            self._run.rig.scanner(name).route(None)
+    def _routed(self, channel: Terminal, read: Callable[[], T]) -> T:
+        """With this channel, and no other, on the outside meter."""
+        run = self._run
+        if run.retry.count:  # a fault may have left another scanner's part on its terminals
+            scanners = {ref.instrument for ref in run.station.references if ref.use == "four-wire"}
+            for name in filter(scanners.__contains__, run.job.instruments):
+                run.rig.scanner(name).route(None)
+        scanner = run.rig.scanner(channel.instrument)
+        scanner.route(channel.number)
+        value = read()
+        scanner.route(None)
+        return value

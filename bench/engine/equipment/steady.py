@@ -26,7 +26,7 @@ class Steady(Generic[T]):
             first = min(three, key=lambda one: sum(self._distance(one, other) for other in three))
             odd = [one for one in three if self._distance(one, first) > 10]
             if len(odd) == 1 and sum(self._distance(one, first) <= 1 for one in three) == 2:
-                self._run.event(
+                self._run.record.event(
                     "reply_outvoted", f"{self._name} once gave {odd[0]}, twice {first}."
                 )
         self._last = first

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from kelvinbench.data import records as rec
-from kelvinbench.engine import board
-from kelvinbench.engine.climate import Climate, settle
-from kelvinbench.engine.handling import await_safe_to_touch
-from kelvinbench.engine.inspection import Inspection
-from kelvinbench.engine.ports import Port
+from kelvinbench.data.record import records as rec
+from kelvinbench.engine.equipment import board
+from kelvinbench.engine.equipment.climate import Climate, settle
+from kelvinbench.engine.equipment.handling import await_safe_to_touch
+from kelvinbench.engine.equipment.ports import Port
+from kelvinbench.engine.reading.inspection import Inspection
 from kelvinbench.engine.run import Run
-from kelvinbench.layout import Cell
+from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Inspect
 
 
@@ -24,7 +24,7 @@ class ScannerInspection(Inspection):
         self._settled = settled
 
     def prepare(self) -> None:
-        self.run.persist(lambda: self._climate.aim(self.band.middle_c))
+        self.run.retry.patiently(lambda: self._climate.aim(self.band.middle_c))
         board.isolate(self.run, self.cell)
         minutes = 0.0 if self._climate.name in self._settled else self.settle_minutes
         settle(self.run, self.cell, self._climate, self.band, minutes, self.steady_c)
@@ -54,7 +54,7 @@ class ScannerInspection(Inspection):
         reading = self.take(serial, port, operator, note)
         if self.needs_confirming(reading):
             self.record_unconfirmed(reading)
-            self.run.wait(board.CONFIRM_AFTER_S)
+            self.run.pace.wait(board.CONFIRM_AFTER_S)
             first, reading = reading, self.take(serial, port, operator, "second reading")
             if self.needs_confirming(reading) and not (
                 reading.status == first.status and self._is_the_parts_doing(reading)
@@ -63,11 +63,11 @@ class ScannerInspection(Inspection):
                 return reading
         # Before any stress, a wrong value is as likely a bad joint or a part in the wrong place.
         if self.action.number == 0 and self.failure(reading):
-            self.run.record(
+            self.run.record.add(
                 replace(reading, status=rec.Status.UNCONFIRMED, note="fails as mounted")
             )
             return reading
-        self.run.record(reading)
+        self.run.record.add(reading)
         return reading if reading.status == rec.Status.UNSTABLE else None
 
     def _is_the_parts_doing(self, reading: rec.Reading) -> bool:
@@ -82,7 +82,7 @@ class ScannerInspection(Inspection):
                 await_safe_to_touch(self.run, self.cell, self.run.history.places[self.cell.name])
                 self._settled.clear()
             unsteady = reading.status == rec.Status.UNSTABLE
-            answer = self.run.ask(
+            answer = self.run.desk.ask(
                 f"{self.action.key}:{serial}:leads",
                 "confirm",
                 f"Check {board.position_of(self.cell, serial)}",
@@ -96,7 +96,7 @@ class ScannerInspection(Inspection):
                 return self.skip(serial, answer)
             if answer.choice == "keep":
                 note = f"kept after checking the leads. {answer.note}".strip()
-                return self.run.record(replace(reading, operator=answer.operator, note=note))
+                return self.run.record.add(replace(reading, operator=answer.operator, note=note))
             if not self._settled:
                 self.prepare()
             again = self._read(serial, answer.operator, answer.note)

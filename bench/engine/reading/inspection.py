@@ -4,15 +4,14 @@ import abc
 import math
 from dataclasses import replace
 
-from kelvinbench import layout
-from kelvinbench.analysis.tcr import corrected_ohm
-from kelvinbench.analysis.verdict import reading_failure
-from kelvinbench.data import records as rec
-from kelvinbench.engine import board
-from kelvinbench.engine.climate import Climate, Room, settle
-from kelvinbench.engine.ports import Measured, Port
-from kelvinbench.engine.run import Run
-from kelvinbench.engine.stops import BenchFault
+from kelvinbench.analysis.lot.tcr import corrected_ohm
+from kelvinbench.analysis.lot.verdict import reading_failure
+from kelvinbench.data.record import records as rec
+from kelvinbench.engine.equipment import board
+from kelvinbench.engine.equipment.climate import Climate, Room, settle
+from kelvinbench.engine.equipment.ports import Measured, Port
+from kelvinbench.engine.run import BenchFault, Run
+from kelvinbench.job import Cell, standards_of
 from kelvinbench.procedures.actions import Inspect
 from kelvinbench.procedures.steps import SweepStep
 
@@ -24,7 +23,7 @@ _USUAL_TCR_PPM_PER_C = 100.0
 class Inspection(abc.ABC):
     """One cell's inspection. One that was cut short is finished, and keeps what it had read."""
 
-    def __init__(self, run: Run, cell: layout.Cell, action: Inspect) -> None:
+    def __init__(self, run: Run, cell: Cell, action: Inspect) -> None:
         self.run = run
         self.cell = cell
         self.action = action
@@ -80,7 +79,7 @@ class Inspection(abc.ABC):
     def temperature_in_band(self, air: Climate | Room) -> tuple[float | None, str]:
         """If the temperature has wandered, the parts settle again first."""
         while True:
-            seen = self.run.persist(air.look)
+            seen = self.run.retry.patiently(air.look)
             if not seen.trouble and self.band.holds(seen.load_c):
                 return seen.load_c, air.source
             settle(self.run, self.cell, air, self.band, self.settle_minutes, self.steady_c)
@@ -118,10 +117,10 @@ class Inspection(abc.ABC):
 
     def record_unconfirmed(self, reading: rec.Reading) -> None:
         note = f"read {reading.status}"
-        self.run.record(replace(reading, status=rec.Status.UNCONFIRMED, note=note))
+        self.run.record.add(replace(reading, status=rec.Status.UNCONFIRMED, note=note))
 
     def skip(self, serial: str, answer: rec.Answer) -> None:
-        self.run.record(self._blank(serial, rec.Status.SKIPPED, answer.operator, answer.note))
+        self.run.record.add(self._blank(serial, rec.Status.SKIPPED, answer.operator, answer.note))
 
     def _blank(self, serial: str, status: str, operator: str, note: str) -> rec.Reading:
         had = self.run.history.exposure[self.cell.name]
@@ -167,14 +166,14 @@ class Inspection(abc.ABC):
                 rec.ReadingsVoided(now, self.cell.name, number, why),
                 rec.Event(now, "inspection_redone", why, self.cell.name),
             ]
-        run.record(*records)
+        run.record.add(*records)
 
     def _check_standards(self, moment: str) -> None:
         run, number = self.run, self.action.number
-        for name in layout.standards_of(run.station, self.cell):
+        for name in standards_of(run.station, self.cell):
             for tries in range(_STANDARD_TRIES):
                 check = self._read_standard(name, moment, again=tries > 0)
-                run.record(check)
+                run.record.add(check)
                 if check.status == "ok":
                     break
             else:
@@ -185,7 +184,9 @@ class Inspection(abc.ABC):
                 )
                 problem = f"Check standard {name} {reads} on {check.meter}."
                 if any(map(self.standing, self.cell.serials)):
-                    run.record(rec.ReadingsVoided(run.clock.utc(), self.cell.name, number, problem))
+                    run.record.add(
+                        rec.ReadingsVoided(run.clock.utc(), self.cell.name, number, problem)
+                    )
                     problem += f" The readings of inspection {number} will be taken again."
                 raise BenchFault("check_standard_failed", f"{problem} Check the meter and leads.")
 
@@ -218,4 +219,4 @@ class Inspection(abc.ABC):
             had.powered_hours,
             had.cycles,
         )
-        run.record(*records, closed)
+        run.record.add(*records, closed)

@@ -2,13 +2,12 @@
 
 from collections import deque
 
-from kelvinbench.data import records as rec
-from kelvinbench.data.history import LOOSE
-from kelvinbench.engine.climate import Room, settle
-from kelvinbench.engine.inspection import Inspection
-from kelvinbench.engine.ports import Port
+from kelvinbench.data.record import LOOSE, records as rec
+from kelvinbench.engine.equipment.climate import Room, settle
+from kelvinbench.engine.equipment.ports import Port
+from kelvinbench.engine.reading.inspection import Inspection
 from kelvinbench.engine.run import Run
-from kelvinbench.layout import Cell
+from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Inspect
 
 
@@ -35,12 +34,14 @@ class FixtureInspection(Inspection):
         if self._room:
             settle(self.run, self.cell, self._room, self.rules.band, minutes)
             return
-        self.run.wait(minutes * 60)
+        self.run.pace.wait(minutes * 60)
         text = f"Type the temperature beside the fixture, in °C. It should be {self.rules.band}."
         key = f"{self.action.key}:room"
         doubted, feedback = None, ""
         while True:
-            answer = self.run.ask(key, "number", "Room temperature", text, ["enter"], (), feedback)
+            answer = self.run.desk.ask(
+                key, "number", "Room temperature", text, ["enter"], (), feedback
+            )
             if self.rules.band.holds(answer.value) or answer.value == doubted:
                 break
             doubted = answer.value
@@ -50,10 +51,10 @@ class FixtureInspection(Inspection):
             message = (
                 f"{self.action.title}: the room is at {answer.value:g} °C, not {self.rules.band}."
             )
-            self.run.event("departure", message, self.cell.name)
+            self.run.record.event("departure", message, self.cell.name)
 
     def standard_port(self, name: str, again: bool) -> Port:
-        self.run.ask(
+        self.run.desk.ask(
             f"{self.action.key}:standard",
             "part",
             f"Check standard {name}",
@@ -68,7 +69,7 @@ class FixtureInspection(Inspection):
     def part_port(self, serial: str) -> Port:
         text = f"Put part {serial} in the fixture, to check the readings from before the stop."
         key, title = f"{self.action.key}:again", f"Part {serial}, once more"
-        self.run.ask(key, "part", title, text, ["read"], [serial], place="fixture")
+        self.run.desk.ask(key, "part", title, text, ["read"], [serial], place="fixture")
         return self._port
 
     def temperature(self) -> tuple[float | None, str]:
@@ -98,11 +99,11 @@ class FixtureInspection(Inspection):
         if not self._queue:
             text = "Retest a part by its serial, or finish the inspection."
             choices = ["finish", "retest"]
-            return self.run.ask(
+            return self.run.desk.ask(
                 key, "part", "All parts are done", text, choices, (), self._feedback
             )
         serial = self._queue[0]
-        return self.run.ask(
+        return self.run.desk.ask(
             key,
             "part",
             f"Part {serial} ({total - len(self._queue) + 1} of {total})",
@@ -141,7 +142,7 @@ class FixtureInspection(Inspection):
             self._queue.appendleft(serial)
             self._feedback = f"Part {serial} read {reading.status}. Seat it again, to confirm that."
             return
-        self.run.record(reading)
+        self.run.record.add(reading)
         if reading.status == rec.Status.UNSTABLE:
             self._feedback = f"Part {serial} has no reading: {reading.note}."
             if first_sight != reading.status:

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from kelvinbench.clock import Clock
+from kelvinbench.engine.run.clock import Clock
 
 JUMP_S = 2.0
 LOW_DISK_BYTES = 200_000_000

@@ -3,11 +3,11 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from kelvinbench.data.inbox import Command
-from kelvinbench.data.records import State
+from kelvinbench.data.record.inbox import Command
+from kelvinbench.data.record.records import State
 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 # Ctrl-Z, or a prompt in a background job, would freeze the engine with the load on.
@@ -44,22 +44,31 @@ class StopFlag:
 
     @contextlib.contextmanager
     def on_signals(self) -> Iterator[None]:
-        def handle(number: int, _: object) -> None:
+        def handle(number: int) -> None:
             name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
             cause = "shutdown" if name in ("SIGTERM", "SIGHUP") else "keyboard"
             self.stop = self.stop or Stop(State.INTERRUPTED, cause, f"Stopped by {name}.")
 
-        numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
-        # Under nohup, closing the terminal is meant to leave the run going.
-        hangup = getattr(signal, "SIGHUP", None)
-        numbers = [n for n in numbers if n != hangup or signal.getsignal(n) != signal.SIG_IGN]
-        handlers: dict[int, Any] = dict.fromkeys(numbers, handle)
-        handlers |= {getattr(signal, n): signal.SIG_IGN for n in _FREEZING if hasattr(signal, n)}
-        if threading.current_thread() is not threading.main_thread():
-            handlers = {}
-        earlier = {number: signal.signal(number, new) for number, new in handlers.items()}
-        try:
+        freezing = {getattr(signal, n): signal.SIG_IGN for n in _FREEZING if hasattr(signal, n)}
+        with on_stop_signals(handle), _handled(freezing):
             yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)
+
+
+def on_stop_signals(handle: Callable[[int], None]) -> contextlib.AbstractContextManager[None]:
+    """Inside the block, every signal that would end the process calls this instead."""
+    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+    # Under nohup, closing the terminal is meant to leave the process going.
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    return _handled(dict.fromkeys(numbers, lambda number, _: handle(number)))
+
+
+@contextlib.contextmanager
+def _handled(handlers: dict[int, Any]) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        handlers = {}
+    earlier = {number: signal.signal(number, new) for number, new in handlers.items()}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

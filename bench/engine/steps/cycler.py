@@ -3,13 +3,13 @@
 import abc
 import math
 
-from kelvinbench.data.records import Cycle
-from kelvinbench.engine.climate import Climate, Seen, TroubleWatch, never_arrived
+from kelvinbench.data.record.records import Cycle
+from kelvinbench.engine.equipment.climate import Climate, Seen, TroubleWatch, never_arrived
 from kelvinbench.engine.run import Run
-from kelvinbench.layout import Cell
+from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Shock
 from kelvinbench.procedures.dwell import HalfCycle
-from kelvinbench.procedures.stress_clock import LOG_PERIOD_S
+from kelvinbench.procedures.soak_rules import LOG_PERIOD_S
 
 
 class Cycler(abc.ABC):
@@ -40,13 +40,11 @@ class Cycler(abc.ABC):
     def follow(self, half: HalfCycle, hot: bool) -> HalfCycle:
         run = self.run
         deadline_s = run.clock.monotonic() + run.station.faults.arrival_minutes * 60
-        run.check_clock()
-        jumps = run.clock_jumps
+        jumps = run.pace.check_clock()
         while not half.over:
             seen = self.look(hot, f"{'hot' if hot else 'cold'}_{half.phase}")
             now_s = run.clock.monotonic()
-            run.check_clock()
-            if run.clock_jumps != jumps:
+            if run.pace.check_clock() != jumps:
                 half.missed = "unobserved"
             elif not seen.trouble and seen.load_c is not None:
                 self.load_c = seen.load_c
@@ -54,7 +52,7 @@ class Cycler(abc.ABC):
             if half.phase != "dwell" and now_s > deadline_s:
                 raise never_arrived(run, self.climate.name, half.band, seen)
             if not half.over:
-                run.wait_until(
+                run.pace.wait_until(
                     now_s + (LOG_PERIOD_S if seen.trouble else half.seconds_to_next_look())
                 )
         return half
@@ -62,10 +60,12 @@ class Cycler(abc.ABC):
     def look(self, hot: bool, phase: str | None) -> Seen:
         """Logged under the phase's name, if it has one."""
         basket = self.chamber.basket
-        loop = (basket.hot_loop if hot else basket.cold_loop) if basket else None
-        seen = self.run.persist(lambda: self.climate.look(loop))
+        loop = None
+        if basket:
+            loop = basket.hot_loop if hot else basket.cold_loop
+        seen = self.run.retry.patiently(lambda: self.climate.look(loop))
         if phase:
-            self.run.log(self._cell.name, seen.trouble or phase, *seen.values)
+            self.run.record.log(self._cell.name, seen.trouble or phase, *seen.values)
         if seen.trouble:
             self._watch.note(seen.trouble, seen.detail)
         elif phase:

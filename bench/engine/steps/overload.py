@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 
-from kelvinbench.data.records import Pulse
+from kelvinbench.data.record.records import Pulse
 from kelvinbench.drivers.roles import IdentityError, InstrumentError
-from kelvinbench.engine import board
-from kelvinbench.engine.load_bank import LoadBank
-from kelvinbench.engine.run import Run
-from kelvinbench.engine.stops import BenchFault
-from kelvinbench.layout import Cell
+from kelvinbench.engine.equipment import board
+from kelvinbench.engine.equipment.load_bank import LoadBank
+from kelvinbench.engine.run import BenchFault, Run
+from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Overload
 
 _LOOK_EVERY_S = 0.5
@@ -26,7 +25,7 @@ def overload(run: Run, cell: Cell, action: Overload) -> None:
             return _vouch(run, cell, bank, earlier)
         if earlier:
             message = f"The overload is given again, after one that was {earlier.status}."
-            run.event("departure", message, cell.name)
+            run.record.event("departure", message, cell.name)
         board.prove_contacts(run, cell, bank)
         problem = _pulse(run, cell, bank, action) if board.on_load(run, cell) else None
         if problem and not board.remove_failed_parts(run, cell):
@@ -39,17 +38,17 @@ def _vouch(run: Run, cell: Cell, bank: LoadBank, pulse: Pulse) -> None:
     try:
         board.prove_contacts(run, cell, bank)
     except BenchFault:
-        run.record(replace(pulse, time_utc=run.clock.utc(), status="faulty"))
+        run.record.add(replace(pulse, time_utc=run.clock.utc(), status="faulty"))
         raise
-    run.record(replace(pulse, time_utc=run.clock.utc(), status="ok"))
+    run.record.add(replace(pulse, time_utc=run.clock.utc(), status="ok"))
 
 
 def _pulse(run: Run, cell: Cell, bank: LoadBank, action: Overload) -> str | None:
     """Nothing is tried twice while the power is on, as that would only prolong it."""
     step, serials, clock = action.step, board.on_load(run, cell), run.clock
     load = run.job.load(cell, step, len(serials))
-    run.persist(lambda: bank.prepare(load, serials))
-    run.record(Pulse(clock.utc(), action.key, cell.name, None, None, None, "started"))
+    run.retry.patiently(lambda: bank.prepare(load, serials))
+    run.record.add(Pulse(clock.utc(), action.key, cell.name, None, None, None, "started"))
     started_s, seen, problem = clock.monotonic(), None, None
     try:
         seen = bank.switch_on()
@@ -65,11 +64,11 @@ def _pulse(run: Run, cell: Cell, bank: LoadBank, action: Overload) -> str | None
         raise
     except InstrumentError as error:
         problem = str(error)
-        run.attempt(bank.release)
+        run.retry.briefly(bank.release)
         seconds = clock.monotonic() - started_s
     if seconds > step.seconds + _MOST_OVERRUN_S:
         problem = problem or f"it lasted {seconds:.1f} s."
     volts, amps = (seen.voltage_v, seen.current_a) if seen else (None, None)
     status = "faulty" if problem else "given"
-    run.record(Pulse(clock.utc(), action.key, cell.name, seconds, volts, amps, status))
+    run.record.add(Pulse(clock.utc(), action.key, cell.name, seconds, volts, amps, status))
     return problem

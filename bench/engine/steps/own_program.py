@@ -2,13 +2,13 @@
 
 from typing import cast
 
-from kelvinbench.data.records import CYCLING, Cycle
+from kelvinbench.data.record.records import CYCLING, Cycle
 from kelvinbench.drivers.roles import CyclingChamber, ProgramState
-from kelvinbench.engine.cycler import Cycler
-from kelvinbench.engine.steady import Steady
-from kelvinbench.engine.stops import BenchFault
+from kelvinbench.engine.equipment.steady import Steady
+from kelvinbench.engine.run import BenchFault
+from kelvinbench.engine.steps.cycler import Cycler
 from kelvinbench.procedures.dwell import LONGEST_UNSEEN_S, HalfCycle
-from kelvinbench.procedures.stress_clock import LOG_PERIOD_S
+from kelvinbench.procedures.soak_rules import LOG_PERIOD_S
 
 _LOOK_FOR_A_TRANSFER_S = 10.0
 
@@ -23,7 +23,9 @@ class _OwnProgram(Cycler):
             return False
         if program:
             controller = cast(CyclingChamber, self.climate.controller)
-            self.run.persist(lambda: controller.start_program(program.number, program.cycles))
+            self.run.retry.patiently(
+                lambda: controller.start_program(program.number, program.cycles)
+            )
         else:
             cold, hot = self.step.bands
             minutes = self.step.dwell_minutes
@@ -34,7 +36,7 @@ class _OwnProgram(Cycler):
 
     def state(self) -> ProgramState:
         read = cast(CyclingChamber, self.climate.controller).read_program
-        return self.run.persist(Steady(self.run, self.climate.name, read, (0, 0)).read)
+        return self.run.retry.patiently(Steady(self.run, self.climate.name, read, (0, 0)).read)
 
     def require_progress(self, since_s: float) -> None:
         minutes = self.run.station.faults.arrival_minutes + 2 * self.step.dwell_minutes
@@ -72,7 +74,7 @@ class WatchedCycler(_OwnProgram):
                     return last_s
                 last_s, self.load_c = self.run.clock.monotonic(), seen.load_c
             self.require_progress(started_s)
-            self.run.wait(_LOOK_FOR_A_TRANSFER_S)
+            self.run.pace.wait(_LOOK_FOR_A_TRANSFER_S)
 
 
 class CountedCycler(_OwnProgram):
@@ -84,13 +86,17 @@ class CountedCycler(_OwnProgram):
         run = self.run
         self._count = 0 if self.start_if_stopped() else self._count
         started_s = looked_s = run.clock.monotonic()
-        missed, jumps = None, run.clock_jumps
+        missed, jumps = None, run.pace.clock_jumps
         while True:
-            run.wait(LOG_PERIOD_S)
+            run.pace.wait(LOG_PERIOD_S)
             seen, state = self.look(False, "cycling"), self.state()
-            run.check_clock()
+            run.pace.check_clock()
             before_s, looked_s = looked_s, run.clock.monotonic()
-            if seen.trouble or jumps != run.clock_jumps or looked_s - before_s > LONGEST_UNSEEN_S:
+            if (
+                seen.trouble
+                or jumps != run.pace.clock_jumps
+                or looked_s - before_s > LONGEST_UNSEEN_S
+            ):
                 missed = seen.trouble or "unobserved"
             if state.cycles != self._count or not state.running:
                 break

@@ -3,20 +3,19 @@
 import contextlib
 from functools import partial
 
-from kelvinbench.data.records import StepDone
+from kelvinbench.data.record.records import StepDone
 from kelvinbench.drivers.roles import InstrumentError
-from kelvinbench.engine.run import Run
-from kelvinbench.engine.soak import CellSoak
-from kelvinbench.engine.stops import BenchFault
-from kelvinbench.layout import Cell
+from kelvinbench.engine.run import BenchFault, Run
+from kelvinbench.engine.steps.cell_soak import CellSoak
+from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Soak
-from kelvinbench.procedures.stress_clock import LOG_PERIOD_S
+from kelvinbench.procedures.soak_rules import LOG_PERIOD_S
 
 _OF_THE_WHOLE_RUN = ("over_temperature", "under_temperature", "guard_failed", "folder_moved")
 _WORTH_NOTING_HOURS = 0.5
 
 
-class Soaking:
+class Soaks:
     """Ends with the loads off, and the chambers heading for ambient.
 
     A lasting fault stops every cell in that chamber: one that went on would leave the others hot
@@ -36,19 +35,16 @@ class Soaking:
         run, alone = self._run, len(self._all) == 1
         for task in self._all:
             task.begin()
-        run.meanwhile = None if alone else self._serve_others
-        try:
+        with run.pace.meanwhile(None if alone else self._serve_others):
             while self._going:
                 task = self._all[0] if alone else min(self._all, key=lambda task: task.due_s)
                 self._busy.append(task)
                 if not task.finished or task in self._idle_since_s:
-                    run.wait_until(task.due_s)
+                    run.pace.wait_until(task.due_s)
                 self._serve(task)
                 self._busy.pop()
                 if self._idle_since_s:
                     self._close_chambers()
-        finally:
-            run.meanwhile = None
         if self._faults:
             raise next(iter(self._faults.values()))
         # A person is asked only now, when no load is left unwatched meanwhile.
@@ -88,9 +84,9 @@ class Soaking:
         task.due_s = run.clock.monotonic() + LOG_PERIOD_S
         try:
             seen = task.climate.look()
-            run.log(task.cell.name, seen.trouble or "waiting", *seen.values)
+            run.record.log(task.cell.name, seen.trouble or "waiting", *seen.values)
         except InstrumentError:
-            run.log(task.cell.name, "no_answer")
+            run.record.log(task.cell.name, "no_answer")
 
     def _close_chambers(self) -> None:
         for name in dict.fromkeys(task.climate.name for task in self._going):
@@ -103,25 +99,29 @@ class Soaking:
         run, climate = self._run, mates[0].climate
         if climate.by_hand and self._going:
             message = f"Its cells have stopped: turn chamber '{chamber}' down to ambient now."
-            run.event("turn_down", message)
+            run.record.event("turn_down", message)
         if chamber in self._faults:
             for task in mates:
                 self._idle_since_s.setdefault(task, run.clock.monotonic())
                 if not task.halt():
                     raise self._faults[chamber]
             cells = ", ".join(task.cell.name for task in mates)
-            run.event("cells_held", f"{self._faults[chamber]} Stopped until resumed: {cells}.")
+            run.record.event(
+                "cells_held", f"{self._faults[chamber]} Stopped until resumed: {cells}."
+            )
         if not climate.by_hand:
             for task in mates:  # each keeps its own idea of the set point
                 aim = partial(task.climate.aim, run.station.ambient_c)
                 if chamber in self._faults:
                     with contextlib.suppress(InstrumentError):  # reported when the run stops
-                        run.attempt(aim)
+                        run.retry.briefly(aim)
                 else:
-                    run.persist(aim)
+                    run.retry.patiently(aim)
                     self._note_extra_heat(task)
         if chamber not in self._faults:
-            run.record(*(StepDone(run.clock.utc(), self._key, task.cell.name) for task in mates))
+            run.record.add(
+                *(StepDone(run.clock.utc(), self._key, task.cell.name) for task in mates)
+            )
 
     def _note_extra_heat(self, task: CellSoak) -> None:
         hours = (self._run.clock.monotonic() - self._idle_since_s[task]) / 3600
@@ -130,4 +130,4 @@ class Soaking:
                 f"Cell {task.cell.name} stayed at temperature, unpowered, for up to {hours:.1f} h "
                 "beyond its stress hours."
             )
-            self._run.event("departure", message, task.cell.name)
+            self._run.record.event("departure", message, task.cell.name)

@@ -2,11 +2,9 @@
 
 from typing import ClassVar
 
-from .framing import FramedInstrument
-from .humidity import Humidity
-from .program import Program
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.framing import FramedInstrument
+from kelvinbench.sim.physics import Humidity, Program, World
+from kelvinbench.sim.spec import InstrumentSpec
 
 SETPOINT_SPAN_C = (-100.0, 200.0)
 

@@ -2,9 +2,9 @@
 
 import re
 
-from .controller import Controller, Refused
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.chambers.controller import Controller, Refused
+from kelvinbench.sim.physics import World
+from kelvinbench.sim.spec import InstrumentSpec
 
 RELAYS = range(1, 13)
 SENSOR_ALARM = 1

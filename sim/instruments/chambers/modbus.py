@@ -4,9 +4,9 @@ import struct
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from .controller import Controller, Refused
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.chambers.controller import Controller, Refused
+from kelvinbench.sim.physics import World
+from kelvinbench.sim.spec import InstrumentSpec
 
 READ, WRITE_ONE, WRITE_MANY = 3, 6, 16
 NO_SUCH_FUNCTION, NO_SUCH_REGISTER, BAD_VALUE = 1, 2, 3

@@ -2,9 +2,9 @@
 
 import re
 
-from .controller import Controller, Refused
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.chambers.controller import Controller, Refused
+from kelvinbench.sim.physics import World
+from kelvinbench.sim.spec import InstrumentSpec
 
 COMMAND = re.compile(r"([A-Z]{4})([0-9]{0,4})(?:(\?)|,(-?[0-9]{1,6}(?:\.[0-9]+)?))?")
 # No source lists the error codes. These only have to be other than zero.

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from .humidity import Humidity
-from .instrument import Handler, Instrument
-from .scpi import Arguments, ScpiError
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.instrument import Handler, Instrument
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError
+from kelvinbench.sim.physics import Humidity, World
+from kelvinbench.sim.spec import InstrumentSpec
 
 EVENTS = range(1, 9)
 SETPOINT_SPAN_C = (-100.0, 550.0)

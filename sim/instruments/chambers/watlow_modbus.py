@@ -4,10 +4,14 @@ import struct
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from .controller import Refused
-from .modbus import BAD_VALUE, NO_SUCH_REGISTER, ModbusController
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.chambers.controller import Refused
+from kelvinbench.sim.instruments.chambers.modbus import (
+    BAD_VALUE,
+    NO_SUCH_REGISTER,
+    ModbusController,
+)
+from kelvinbench.sim.physics import World
+from kelvinbench.sim.spec import InstrumentSpec
 
 # The stored profile: cold, hot, jump, end.
 JUMP_STEP, END_STEP = 3, 4

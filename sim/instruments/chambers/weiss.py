@@ -1,6 +1,6 @@
 """A Weiss or Vötsch chamber's SimServ port: numbers joined by the byte 0xB6."""
 
-from .controller import Controller, Refused
+from kelvinbench.sim.instruments.chambers.controller import Controller, Refused
 
 SEPARATOR = "\xb6"
 UNKNOWN_COMMAND, BAD_PARAMETERS, UNREADABLE = -5, -6, -8

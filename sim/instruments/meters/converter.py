@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from random import Random
 
-from .leads import Site
-from .scpi import OVERLOAD
+from kelvinbench.sim.instruments.scpi import OVERLOAD
+from kelvinbench.sim.physics import Site
 
 LINE_FREQUENCY_HZ = 50
 OVER_RANGE = 1.2

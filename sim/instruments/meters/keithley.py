@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from .converter import HIGHEST_COMPENSATED_OHM, Setup
-from .instrument import Handler
-from .leads import Harness, Site, Terminals
-from .multimeter import FOUR_WIRE, THERMOCOUPLE_TYPES, Multimeter
-from .scpi import OVERLOAD, Arguments, ScpiError, boolean, settings_conflict
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.instrument import Handler
+from kelvinbench.sim.instruments.meters.converter import HIGHEST_COMPENSATED_OHM, Setup
+from kelvinbench.sim.instruments.meters.multimeter import FOUR_WIRE, THERMOCOUPLE_TYPES, Multimeter
+from kelvinbench.sim.instruments.scpi import (
+    OVERLOAD,
+    Arguments,
+    ScpiError,
+    boolean,
+    settings_conflict,
+)
+from kelvinbench.sim.physics import Harness, Site, Terminals, World
+from kelvinbench.sim.spec import InstrumentSpec
 
 TEMPERATURE = "[SENSe:]TEMPerature"
 _TERMINATORS = {"cr": "\r", "lf": "\n", "crlf": "\r\n"}

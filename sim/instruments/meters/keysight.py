@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
-from .converter import Setup
-from .instrument import model_number
-from .keysight_multimeter import KeysightMultimeter
-from .leads import Harness, Terminals
-from .multimeter import FOUR_WIRE
-from .scpi import Arguments, boolean, real
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.instrument import model_number
+from kelvinbench.sim.instruments.meters.converter import Setup
+from kelvinbench.sim.instruments.meters.keysight_multimeter import KeysightMultimeter
+from kelvinbench.sim.instruments.meters.multimeter import FOUR_WIRE
+from kelvinbench.sim.instruments.scpi import Arguments, boolean, real
+from kelvinbench.sim.physics import Harness, Terminals, World
+from kelvinbench.sim.spec import InstrumentSpec
 
 IDENTITIES = {
     "34401A": "HEWLETT-PACKARD,{model},0,11-5-2",

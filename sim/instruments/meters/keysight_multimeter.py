@@ -2,11 +2,17 @@
 
 from abc import abstractmethod
 
-from .converter import LINE_FREQUENCY_HZ, Setup
-from .multimeter import FOUR_WIRE, MOST_READINGS, TWO_WIRE, VOLTS, Multimeter
-from .scpi import Arguments, ScpiError, block, real
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.meters.converter import LINE_FREQUENCY_HZ, Setup
+from kelvinbench.sim.instruments.meters.multimeter import (
+    FOUR_WIRE,
+    MOST_READINGS,
+    TWO_WIRE,
+    VOLTS,
+    Multimeter,
+)
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError, block, real
+from kelvinbench.sim.physics import World
+from kelvinbench.sim.spec import InstrumentSpec
 
 RS232_METERS = ("34401A", "34420A")
 

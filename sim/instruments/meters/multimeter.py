@@ -4,12 +4,11 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
-from .converter import DESIGNS, Converter, Setup
-from .instrument import Ieee488Instrument
-from .leads import Site, Thermocouple
-from .scpi import OVERLOAD, Arguments, boolean, real
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.instrument import Ieee488Instrument
+from kelvinbench.sim.instruments.meters.converter import DESIGNS, Converter, Setup
+from kelvinbench.sim.instruments.scpi import OVERLOAD, Arguments, boolean, real
+from kelvinbench.sim.physics import Site, Thermocouple, World
+from kelvinbench.sim.spec import InstrumentSpec
 
 VOLTS, TWO_WIRE, FOUR_WIRE = "VOLTage[:DC]", "RESistance", "FRESistance"
 THERMOCOUPLE_TYPES = tuple("BEJKNRST")

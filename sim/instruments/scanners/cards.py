@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from .scpi import ScpiError, Spans
+from kelvinbench.sim.instruments.scpi import ScpiError, Spans
 
 SLOTS = (1, 2, 3)
 

@@ -5,16 +5,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from .cards import Cage
-from .converter import Setup
-from .instrument import fitted_cards, model_number
-from .keithley_meters import TEMPERATURE, Classic, Keithley, Touchscreen
-from .keithley_switching import Switching
-from .leads import Harness, Site
-from .multimeter import FOUR_WIRE
-from .scpi import Arguments, ScpiError, boolean, settings_conflict
-from .spec import InstrumentSpec
-from .world import World
+from kelvinbench.sim.instruments.instrument import fitted_cards, model_number
+from kelvinbench.sim.instruments.meters.converter import Setup
+from kelvinbench.sim.instruments.meters.keithley import TEMPERATURE, Classic, Keithley, Touchscreen
+from kelvinbench.sim.instruments.meters.multimeter import FOUR_WIRE
+from kelvinbench.sim.instruments.scanners.cards import Cage
+from kelvinbench.sim.instruments.scanners.keithley_switching import Switching
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError, boolean, settings_conflict
+from kelvinbench.sim.physics import Harness, Site, World
+from kelvinbench.sim.spec import InstrumentSpec
 
 _DESCRIPTIONS = {
     "7700": "20Ch Mux w/CJC",

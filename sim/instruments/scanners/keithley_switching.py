@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
-from .cards import Cage
-from .leads import Bundle, Harness, Site, Thermocouple
-from .scpi import Arguments, ScpiError
-from .spec import Terminal
-from .world import World
+from kelvinbench.sim.instruments.scanners.cards import Cage
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError
+from kelvinbench.sim.physics import Bundle, Harness, Site, Thermocouple, World
+from kelvinbench.sim.spec import Terminal
 
 RELAY_TIME_S = 0.003
 

@@ -5,15 +5,21 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
-from .cards import SLOTS, Cage
-from .converter import Setup
-from .instrument import fitted_cards, model_number
-from .keysight_multimeter import KeysightMultimeter
-from .leads import Harness, Site
-from .multimeter import THERMOCOUPLE_TYPES, Multimeter
-from .scpi import Arguments, ScpiError, block, boolean, real, settings_conflict
-from .spec import InstrumentSpec, Terminal
-from .world import World
+from kelvinbench.sim.instruments.instrument import fitted_cards, model_number
+from kelvinbench.sim.instruments.meters.converter import Setup
+from kelvinbench.sim.instruments.meters.keysight_multimeter import KeysightMultimeter
+from kelvinbench.sim.instruments.meters.multimeter import THERMOCOUPLE_TYPES, Multimeter
+from kelvinbench.sim.instruments.scanners.cards import SLOTS, Cage
+from kelvinbench.sim.instruments.scpi import (
+    Arguments,
+    ScpiError,
+    block,
+    boolean,
+    real,
+    settings_conflict,
+)
+from kelvinbench.sim.physics import Harness, Site, World
+from kelvinbench.sim.spec import InstrumentSpec, Terminal
 
 MAKERS = {"34970A": "HEWLETT-PACKARD", "DAQ970A": "Keysight Technologies"}
 FIRMWARE = {"34970A": "0,13-2-2", "DAQ970A": "MY{digits},A.02.04-00.16-11.29-00.02-02-01"}

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
-from .circuit import Output
-from .instrument import Ieee488Instrument
-from .scpi import Arguments, ScpiError, Spans, boolean, out_of_range, real
-from .spec import InstrumentSpec, Terminal
-from .world import World
+from kelvinbench.sim.instruments.instrument import Ieee488Instrument
+from kelvinbench.sim.instruments.scpi import (
+    Arguments,
+    ScpiError,
+    Spans,
+    boolean,
+    out_of_range,
+    real,
+)
+from kelvinbench.sim.physics import Output, World
+from kelvinbench.sim.spec import InstrumentSpec, Terminal
 
 VOLTAGE = "[SOURce:]VOLTage[:LEVel][:IMMediate][:AMPLitude]"
 CURRENT = "[SOURce:]CURRent[:LEVel][:IMMediate][:AMPLitude]"

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from .leads import Harness
-from .scpi import Arguments, ScpiError, boolean, real
-from .spec import InstrumentSpec, Terminal
-from .supplies import Channel, Supply
-from .world import World
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError, boolean, real
+from kelvinbench.sim.instruments.supplies.keysight import Channel, Supply
+from kelvinbench.sim.physics import Harness, World
+from kelvinbench.sim.spec import InstrumentSpec, Terminal
 
 # The low range and the high one, as volts and amps.
 _RANGES = {

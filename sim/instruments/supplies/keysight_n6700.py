@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from .instrument import fitted_cards
-from .leads import Harness
-from .scpi import Arguments, ScpiError, real
-from .spec import InstrumentSpec, Terminal
-from .supplies import Channel, Supply
-from .world import World
+from kelvinbench.sim.instruments.instrument import fitted_cards
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError, real
+from kelvinbench.sim.instruments.supplies.keysight import Channel, Supply
+from kelvinbench.sim.physics import Harness, World
+from kelvinbench.sim.spec import InstrumentSpec, Terminal
 
 _VOLTS = (5, 8, 20, 35, 60, 100)
 _HIGHEST_OVP_V = {5: 7.5, 8: 10, 20: 22, 35: 38.5, 60: 66, 100: 110, 150: 165}

@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .instrument import Ieee488Instrument
-from .leads import Harness
-from .scpi import Arguments, illegal_value
-from .spec import InstrumentSpec, Terminal
-from .supplies import Channel, supply_mains
-from .world import World
+from kelvinbench.sim.instruments.instrument import Ieee488Instrument
+from kelvinbench.sim.instruments.scpi import Arguments, illegal_value
+from kelvinbench.sim.instruments.supplies.keysight import Channel, supply_mains
+from kelvinbench.sim.physics import Harness, World
+from kelvinbench.sim.spec import InstrumentSpec, Terminal
 
 # Volts and amps of each output.
 OUTPUTS = {

@@ -2,12 +2,11 @@
 
 from collections import deque
 
-from .instrument import ERROR_QUEUE_LENGTH, Instrument
-from .leads import Harness
-from .scpi import Arguments, ScpiError
-from .spec import InstrumentSpec, Terminal
-from .supplies import Channel, supply_mains
-from .world import World
+from kelvinbench.sim.instruments.instrument import ERROR_QUEUE_LENGTH, Instrument
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError
+from kelvinbench.sim.instruments.supplies.keysight import Channel, supply_mains
+from kelvinbench.sim.physics import Harness, World
+from kelvinbench.sim.spec import InstrumentSpec, Terminal
 
 MOST_V, MOST_A = 32.0, 3.2
 _COUPLING_BITS = {"independent": 0x04, "parallel": 0x08, "series": 0x0C}

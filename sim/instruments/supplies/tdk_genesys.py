@@ -3,11 +3,10 @@
 import re
 from collections.abc import Callable
 
-from .framing import FramedInstrument
-from .leads import Harness
-from .spec import InstrumentSpec, Terminal
-from .supplies import Channel, supply_mains
-from .world import World
+from kelvinbench.sim.instruments.framing import FramedInstrument
+from kelvinbench.sim.instruments.supplies.keysight import Channel, supply_mains
+from kelvinbench.sim.physics import Harness, World
+from kelvinbench.sim.spec import InstrumentSpec, Terminal
 
 # By rated volts: amps at 750 W and at 1,500 W, then the least and greatest over-voltage level.
 _ROWS = {

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kelvinbench.analysis import drift_models as models
-from kelvinbench.analysis.drift_fitting import fit, fit_all, plane
+from kelvinbench.analysis.drift import models
+from kelvinbench.analysis.drift.model_fit import fit, fit_all, plane
 from kelvinbench.data.errors import InputError
 
 GROUP_E = {"a": 2.30e9, "ea": 1.273, "n1": 0.485, "n2": 0.970, "p1": 0.619}
@@ -15,7 +15,7 @@ KUEHL = {"b": 1961.5, "c": -18799, "d": -4.151, "f": 48.55}
 HOURS = np.array([100.0, 250, 500])
 CELLS = [(70, 0), (70, 0.7), (70, 1.2), (70, 1.5), (155, 0)]
 SINGLE = "single-mechanism"
-CARBON = Path(__file__).parents[3] / "shared/datasets/carbon_film_resistors.csv"
+CARBON = Path(__file__).parents[4] / "shared/datasets/carbon_film_resistors.csv"
 
 
 def lot(model=SINGLE, truth=GROUP_E, cells=CELLS, hours=HOURS, noise=1.0, seed=0, duty=1.0):

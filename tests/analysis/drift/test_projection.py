@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from kelvinbench.analysis.projection import project, project_to_use
+from kelvinbench.analysis.drift.projection import project, project_to_use
 from kelvinbench.data.errors import InputError
 
 HOURS = np.array([0.0, 100, 250, 500, 1000])

@@ -4,15 +4,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
+from kelvinbench.analysis.drift.pseudo_times import PATHS, percent_change, pseudo_times
+from kelvinbench.analysis.drift.two_step import fit_path_life
 from kelvinbench.analysis.life import fit_life
-from kelvinbench.analysis.path_life import fit_path_life
-from kelvinbench.analysis.paths import PATHS, percent_change, pseudo_times
 from kelvinbench.data.errors import InputError
 
-DATASETS = Path(__file__).parents[3] / "shared" / "datasets"
+DATASETS = Path(__file__).parents[4] / "shared" / "datasets"
 needs_datasets = pytest.mark.skipif(not DATASETS.is_dir(), reason=f"{DATASETS} is absent")
 HOURS = (0, 100, 400, 900)
 

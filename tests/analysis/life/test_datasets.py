@@ -8,7 +8,7 @@ import pytest
 
 from kelvinbench.analysis.life import fit_life
 
-DATASETS = Path(__file__).parents[3] / "shared" / "datasets"
+DATASETS = Path(__file__).parents[4] / "shared" / "datasets"
 TERMS = {"arrhenius": ("temperature_c", "arrhenius"), "ln_voltage": ("voltage", "power")}
 LIFE_FILES = [
     "device_a",

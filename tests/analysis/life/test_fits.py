@@ -7,12 +7,11 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from kelvinbench.analysis import life_solver
-from kelvinbench.analysis.life import Estimate, fit_life, log_life
-from kelvinbench.analysis.life_bound import arrhenius_factor, zero_failure_bound
-from kelvinbench.analysis.life_checks import common_shape_test, cox_snell_residuals
-from kelvinbench.analysis.life_curve import kaplan_meier
-from kelvinbench.analysis.life_mixture import fit_mixture
+from kelvinbench.analysis.life import Estimate, fit_life, log_life, solver as life_solver
+from kelvinbench.analysis.life.bound import arrhenius_factor, zero_failure_bound
+from kelvinbench.analysis.life.checks import common_shape_test, cox_snell_residuals
+from kelvinbench.analysis.life.curve import kaplan_meier
+from kelvinbench.analysis.life.mixture import fit_mixture
 from kelvinbench.data.errors import InputError
 
 TERMS = {

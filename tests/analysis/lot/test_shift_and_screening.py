@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from kelvinbench.analysis.screening import screen
-from kelvinbench.analysis.shift import noise, shifts, summarize
-from kelvinbench.analysis.verdict import Rules
+from kelvinbench.analysis.lot.screening import screen
+from kelvinbench.analysis.lot.shift import noise, shifts, summarize
+from kelvinbench.analysis.lot.verdict import Rules
 
 NAN = float("nan")
 USUAL = {

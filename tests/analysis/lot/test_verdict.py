@@ -2,11 +2,10 @@ from dataclasses import replace
 from decimal import Decimal
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from kelvinbench.analysis.verdict import Evidence, Rules, judge
-from kelvinbench.data.records import Reading
+from kelvinbench.analysis.lot.verdict import Evidence, Rules, judge
+from kelvinbench.data.record.records import Reading
 
 SCREENING = Rules(0.1, 0.5, drift_percent=1, drift_ohm=0.0005, pda_percent=5)
 

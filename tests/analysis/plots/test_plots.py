@@ -4,14 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from kelvinbench.analysis import plots
 from kelvinbench.analysis.life import fit_life
-from kelvinbench.analysis.plots_canvas import thin
-from kelvinbench.analysis.plots_life import _fit, _positions
-from kelvinbench.data.frames import load
+from kelvinbench.analysis.plots.canvas import thin
+from kelvinbench.analysis.plots.lives import _fit, _positions
+from kelvinbench.data.record.frames import load
 
 from support.sheets_of_drift import ENERGY_K, imported
 

@@ -12,7 +12,7 @@ from kelvinbench.analysis.prediction.handbook import handbook_fit
 from kelvinbench.analysis.prediction.worksheet import Worksheet
 
 ENVIRONMENTS, *COUNT_TABLE = csv.reader(
-    (Path(__file__).parents[1] / "fixtures" / "parts-count.csv").read_text().splitlines()
+    (Path(__file__).parents[2] / "fixtures" / "parts-count.csv").read_text().splitlines()
 )
 ENVIRONMENTS = ENVIRONMENTS[2:]
 

@@ -10,10 +10,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from kelvinbench import alerts as alerts_module
-from kelvinbench.alerts import BURST, Alerts, AlertSettings, load_alerts
+from kelvinbench.alerts import load_alerts, sending as alerts_module
+from kelvinbench.alerts.sending import BURST, Alerts, AlertSettings
 from kelvinbench.data.errors import InputError
-from kelvinbench.station import AlertsEntry
+from kelvinbench.station.file import AlertsEntry
 
 from support.benches import eventually, write
 from support.webhook import SECRET, Webhook

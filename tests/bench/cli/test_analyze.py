@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import pytest
 
-from kelvinbench import shipped
 from kelvinbench.analysis.summary import analyze
-from kelvinbench.cli.analysis_screens import show_analysis, show_comparison
+from kelvinbench.cli.printing.analysis import show_analysis, show_comparison
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.frames import load
+from kelvinbench.data.record.frames import load
+from kelvinbench.job import shipped
 
 from support.benches import Bench, write
 from support.sheets_of_drift import imported, invoke, sheet

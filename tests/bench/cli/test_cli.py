@@ -5,9 +5,9 @@ import subprocess
 
 import pytest
 
-from kelvinbench.cli.answers import parse_answer
-from kelvinbench.data.records import Prompt
-from kelvinbench.job import prepare
+from kelvinbench.cli.printing.answers import parse_answer
+from kelvinbench.data.record.records import Prompt
+from kelvinbench.launch import prepare
 
 from support.benches import (
     READ_ONLY,

@@ -5,10 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from kelvinbench.data.history import History
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.job import job_of
+from kelvinbench.data.record import History, JournalReader, RunFolder
+from kelvinbench.job.job import job_of
 from kelvinbench.virtual.in_process import simulated_surroundings
 
 from support.benches import Bench, kelvinbench, table

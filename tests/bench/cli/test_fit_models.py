@@ -4,10 +4,10 @@ from subprocess import CompletedProcess
 
 import pytest
 
-from kelvinbench import shipped
-from kelvinbench.analysis.shift import with_conditions
+from kelvinbench.analysis.lot.shift import with_conditions
 from kelvinbench.cli import main
-from kelvinbench.data.frames import load
+from kelvinbench.data.record.frames import load
+from kelvinbench.job import shipped
 
 from support.benches import Bench, write
 

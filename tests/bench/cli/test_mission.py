@@ -12,8 +12,8 @@ from kelvinbench.analysis.mission.evidence import evidence_of
 from kelvinbench.analysis.mission.plot import mission_figure
 from kelvinbench.cli.app import app
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.frames import load
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.data.record.frames import load
 from kelvinbench.procedures.plan import Plan
 
 from support.benches import SHORT_LIFE, Bench, write, write_lot
@@ -35,7 +35,7 @@ def invoke(*words):
 
 
 def test_the_manuals_smallest_file(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "mission.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "mission.md").read_text(encoding="utf-8")
     file = write(tmp_path, "m.toml", re.search(r"```toml\n(.*?)```", page, re.S)[1])
     found = json.loads(invoke("mission", file, "--json", "--plot", tmp_path / "m.svg").stdout)
     assert (round(found["acceleration_factor"], 2), round(found["b10_hours"])) == (77.65, 71_057)
@@ -142,7 +142,7 @@ def test_a_simulated_run_says_so(tmp_path):
 
 
 def test_an_unfinished_run_says_so():
-    run = load(Path(__file__).parents[1] / "fixtures" / "format-1" / "complete" / "run.h5")
+    run = load(Path(__file__).parents[2] / "fixtures" / "format-1" / "complete" / "run.h5")
     assert evidence_of(run).finished
     run.attributes["state"] = "paused"
     assert "not finished" in " ".join(evidence_of(run).notes)

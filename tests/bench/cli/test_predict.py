@@ -6,13 +6,12 @@ from importlib.resources import files
 
 import pytest
 import xlsxwriter
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from kelvinbench.analysis.prediction import predict
 from kelvinbench.analysis.prediction.parts_list import scaled
-from kelvinbench.data.cells import Notation
 from kelvinbench.data.errors import InputError
+from kelvinbench.data.files.cells import Notation
 
 from support.benches import write, write_lot
 from support.sheets_of_drift import invoke

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from support.clinic import invoke
 
-PAGE = Path(__file__).parents[2] / "docs" / "walkthrough.md"
+PAGE = Path(__file__).parents[3] / "docs" / "walkthrough.md"
 
 
 def test_the_walkthrough_runs_and_prints_what_it_says(tmp_path, monkeypatch):

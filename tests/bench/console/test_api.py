@@ -12,10 +12,10 @@ from fastapi.testclient import TestClient
 from kelvinbench.console import commands
 from kelvinbench.console.app import make_app
 from kelvinbench.console.operations import Console
-from kelvinbench.data.journal import Journal
+from kelvinbench.data.record import Journal
 from kelvinbench.engine.first_records import first_records
-from kelvinbench.job import prepare
-from kelvinbench.preflight import preflight
+from kelvinbench.job.pre_flight import preflight
+from kelvinbench.launch import prepare
 from kelvinbench.service.duties import Service
 from kelvinbench.service.workspace import Workspace
 

@@ -6,20 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from kelvinbench.console import zone
 from kelvinbench.console.operations import Console
 from kelvinbench.console.thinning import GAP_AFTER_S, thin
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.hdf5 import publish_once
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record import Journal, RunFolder, records as rec
+from kelvinbench.data.record.hdf5 import publish_once
 from kelvinbench.engine.first_records import first_records
-from kelvinbench.job import prepare
-from kelvinbench.preflight import preflight
+from kelvinbench.job.pre_flight import preflight
+from kelvinbench.launch import prepare
 from kelvinbench.service.workspace import Workspace
 
 from support.benches import eventually

@@ -11,9 +11,7 @@ from playwright.sync_api import expect
 
 import kelvinbench
 from kelvinbench.console.users import Users
-from kelvinbench.data import records as rec
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.runfolder import RunFolder
+from kelvinbench.data.record import Journal, RunFolder, records as rec
 from kelvinbench.report import document, report_html
 from kelvinbench.service.workspace import Workspace
 

@@ -3,18 +3,17 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from kelvinbench import shipped
 from kelvinbench.console import users
 from kelvinbench.console.app import make_app
 from kelvinbench.console.logins import FREE_TRIES, SESSION_S, Logins, TooSoon
 from kelvinbench.console.operations import Console
 from kelvinbench.console.security import COOKIE, MOST_BODY_BYTES, Access
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import Journal
+from kelvinbench.data.record import Journal, records as rec
 from kelvinbench.engine.first_records import first_records
-from kelvinbench.job import prepare
-from kelvinbench.preflight import preflight
+from kelvinbench.job import shipped
+from kelvinbench.job.pre_flight import preflight
+from kelvinbench.launch import prepare
 from kelvinbench.service.workspace import Workspace
 
 from support.benches import kelvinbench

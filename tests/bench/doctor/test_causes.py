@@ -9,8 +9,8 @@ import pytest
 
 from kelvinbench.doctor import probing
 from kelvinbench.doctor.causes import drivers_for
-from kelvinbench.drivers import link
-from kelvinbench.sim.ports import Listener, Pty
+from kelvinbench.drivers.link import resource as link
+from kelvinbench.sim.transport.ports import Listener, Pty
 
 from support.benches import write
 from support.clinic import LIMITS, clinic, doctor

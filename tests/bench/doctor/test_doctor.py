@@ -6,15 +6,15 @@ import signal
 
 import pytest
 
-from kelvinbench.claims import Claims, address_key
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.doctor import relay_proof, wiring
 from kelvinbench.doctor.log import DoctorLog
+from kelvinbench.drivers.chambers.watlow_f4t import WatlowF4T
 from kelvinbench.drivers.roles import OutputSetup
-from kelvinbench.drivers.watlow_f4t import WatlowF4T
 from kelvinbench.sim.faults import Fault
-from kelvinbench.station import Station
+from kelvinbench.station.claims import Claims, address_key
+from kelvinbench.station.file import Station
 
 from support.benches import SERIES_LOT, kelvinbench, write, write_lot
 from support.clinic import STATION, clinic, doctor, invoke

@@ -10,10 +10,8 @@ from dataclasses import replace
 
 import pytest
 
-from kelvinbench.data import hdf5
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.verification import verify_run
+from kelvinbench.data.record import Journal, RunFolder, hdf5
+from kelvinbench.data.record.verification import verify_run
 from kelvinbench.sim.faults import Fault
 
 from support.benches import SERIES_LOT, SHORT_LIFE, SHORT_SCREENING, Bench, status

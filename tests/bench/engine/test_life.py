@@ -3,11 +3,10 @@ import signal
 
 import pytest
 
-from kelvinbench import shipped
 from kelvinbench.data.errors import InputError
-from kelvinbench.engine.launch import start
-from kelvinbench.job import prepare
-from kelvinbench.preflight import preflight
+from kelvinbench.job import shipped
+from kelvinbench.job.pre_flight import preflight
+from kelvinbench.launch import prepare, start
 
 from support.benches import SERIES_LOT, SHORT_LIFE, Bench, attributes, table, write
 

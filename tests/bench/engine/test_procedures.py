@@ -7,15 +7,12 @@ from dataclasses import replace
 
 import pytest
 
-from kelvinbench import shipped
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import JournalReader
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.verification import verify_run
-from kelvinbench.engine.launch import start
-from kelvinbench.job import prepare
-from kelvinbench.preflight import preflight
+from kelvinbench.data.record import JournalReader, RunFolder, records as rec
+from kelvinbench.data.record.verification import verify_run
+from kelvinbench.job import shipped
+from kelvinbench.job.pre_flight import preflight
+from kelvinbench.launch import prepare, start
 from kelvinbench.sim.faults import Fault
 
 from support.benches import SERIES_LOT, SHORT_LIFE, Bench, kelvinbench, status, table, write

@@ -5,14 +5,12 @@ import threading
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from kelvinbench.control import add_note
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.verification import verify_run
+from kelvinbench.data.record import RunFolder, records as rec
+from kelvinbench.data.record.verification import verify_run
 
 from support.benches import (
     SHORT_LIFE,
@@ -92,7 +90,7 @@ def test_a_half_done_inspection_is_finished(tmp_path):
 def test_a_load_found_on_is_recorded_and_its_hours_are_not_counted(tmp_path):
     bench = Bench.of(tmp_path, SHORT_LIFE)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("kelvinbench.rig.Rig.make_safe", lambda *_: {})  # the PC lost power
+        patch.setattr("kelvinbench.station.Rig.make_safe", lambda *_: {})  # the PC lost power
         die_before(patch, lambda r: getattr(r[0], "stress_hours", 0) > 1)
         bench.run()
     bench.sim.advance(5 * 3600)

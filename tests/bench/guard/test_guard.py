@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from kelvinbench.claims import Claims, address_key
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.verification import verify_run
+from kelvinbench.data.record import RunFolder
+from kelvinbench.data.record.verification import verify_run
 from kelvinbench.sim.faults import Fault
+from kelvinbench.station.claims import Claims, address_key
 
 from support.benches import (
     READ_ONLY,

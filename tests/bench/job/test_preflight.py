@@ -3,10 +3,10 @@ import time
 
 import pytest
 
-from kelvinbench import shipped
 from kelvinbench.data.errors import InputError
-from kelvinbench.job import prepare
-from kelvinbench.preflight import preflight
+from kelvinbench.job import shipped
+from kelvinbench.job.pre_flight import preflight
+from kelvinbench.launch import prepare
 
 from support.benches import READ_ONLY, SERIES_LOT, SHORT_LIFE, Bench, write, write_lot
 

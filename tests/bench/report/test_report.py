@@ -7,10 +7,10 @@ import subprocess
 
 import pytest
 
-from kelvinbench import shipped
-from kelvinbench.cli import live
+from kelvinbench.cli.printing import live
 from kelvinbench.data.errors import InputError
-from kelvinbench.engine.launch import start
+from kelvinbench.job import shipped
+from kelvinbench.launch import start
 from kelvinbench.report import blocks, document, report_html, write_report
 from kelvinbench.report.details import find_details
 

@@ -9,12 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from kelvinbench.cli.starting import init
-from kelvinbench.data import records as rec
+from kelvinbench.cli.init import init
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.job import prepare
+from kelvinbench.data.record import Journal, RunFolder, records as rec
+from kelvinbench.launch import prepare
 from kelvinbench.service.dispatch import IN_USE_RETRY_S, MOST_SILENT_EXITS
 from kelvinbench.service.duties import Service
 from kelvinbench.service.jobs import JobRequest, parse_start

@@ -14,14 +14,12 @@ from pathlib import Path
 
 import pytest
 
-from kelvinbench.claims import Claims, address_key
-from kelvinbench.data import records as rec
-from kelvinbench.data.journal import Journal, JournalReader
-from kelvinbench.data.status import read_status
-from kelvinbench.job import prepare
+from kelvinbench.data.record import Journal, JournalReader, read_status, records as rec
+from kelvinbench.launch import prepare
 from kelvinbench.service.jobs import JobQueue, JobRequest
 from kelvinbench.service.processes import Launcher, is_alive, last_words
 from kelvinbench.service.workspace import Workspace
+from kelvinbench.station.claims import Claims, address_key
 
 from support.benches import READ_ONLY, command, eventually, kelvinbench, status, write, write_lot
 from support.webhook import SECRET, Webhook

@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.tomlfile import Source
-from kelvinbench.staffing import StaffedHours
+from kelvinbench.data.files.tomlfile import Source
+from kelvinbench.station.staffing import StaffedHours
 
 PARIS = "Europe/Paris"  # in 2027, forward at 02:00 on 28 March and back at 03:00 on 31 October
 

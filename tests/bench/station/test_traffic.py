@@ -1,4 +1,4 @@
-from kelvinbench.traffic import MOST_BYTES, TrafficLog
+from kelvinbench.station.traffic import MOST_BYTES, TrafficLog
 
 
 def test_the_log_is_capped_and_keeps_the_latest_traffic_in_order(tmp_path):

@@ -10,18 +10,16 @@ from python_calamine import CalamineWorkbook
 from typer.testing import CliRunner
 
 import kelvinbench
-from kelvinbench import exporting
+from kelvinbench import launch
 from kelvinbench.cli.app import app
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import Journal
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.verification import verify_run
-from kelvinbench.engine import launch
-from kelvinbench.importing import import_sheet
-from kelvinbench.job import prepare
+from kelvinbench.data.record import Journal, RunFolder, records as rec
+from kelvinbench.data.record.verification import verify_run
+from kelvinbench.launch import prepare
+from kelvinbench.transfer import exporting
+from kelvinbench.transfer.importing import import_sheet
 
-CARBON = Path(__file__).parents[2].parent / "shared/datasets/carbon_film_resistors_ohms.csv"
+CARBON = Path(__file__).parents[3].parent / "shared/datasets/carbon_film_resistors_ohms.csv"
 GOOD = "Serial,Initial,Final\n007,1000,1000.5\nB,1001,1001.2\n"
 
 

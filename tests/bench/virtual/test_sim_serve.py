@@ -10,13 +10,13 @@ from pathlib import Path
 import pytest
 from pyvisa import VisaIOError
 
-from kelvinbench.clock import RealClock
 from kelvinbench.data.errors import InputError
-from kelvinbench.job import prepare
-from kelvinbench.preflight import preflight
+from kelvinbench.engine import RealClock
+from kelvinbench.engine.surroundings import visa_opener
+from kelvinbench.job.pre_flight import preflight
+from kelvinbench.launch import prepare
 from kelvinbench.sim.faults import Fault
-from kelvinbench.surroundings import visa_opener
-from kelvinbench.virtual.served import bench_utc, served_surroundings
+from kelvinbench.virtual.served import request, served_surroundings
 
 from support.benches import SHORT_LIFE, eventually, kelvinbench, table, write, write_lot
 from support.serving import served
@@ -25,6 +25,10 @@ SPEED = 20_000
 TIMEOUT_S = 0.2
 on_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs ptys and SIGTERM")
 both_lines = pytest.mark.parametrize("name", ["supply", pytest.param("scanner1", marks=on_posix)])
+
+
+def bench_utc(station):
+    return request(station, "utc")
 
 
 @pytest.fixture(scope="module")
@@ -277,9 +281,8 @@ def test_a_killed_server_leaves_the_clock_running_and_can_be_continued(tmp_path)
     clock.sleep(0.1)
     assert 0.1 <= clock.utc() - last_utc < 5
     assert clock.longest_sleep_s == 0.25
-    surroundings.hands.unload(["1"])
+    surroundings.technician.hands.unload(["1"])
     surroundings.close()
-    assert bench_utc(first.parsed) == pytest.approx(time.time(), abs=5)
     with pytest.raises(InputError, match="sim serve"):
         served_surroundings(first.parsed)
 

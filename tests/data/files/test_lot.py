@@ -1,12 +1,11 @@
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.lot import Lot, resolve_serials
-from kelvinbench.data.tomlfile import Source
+from kelvinbench.data.files.lot import Lot, resolve_serials
+from kelvinbench.data.files.tomlfile import Source
 
 from support.benches import write_lot
 

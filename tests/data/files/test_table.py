@@ -3,13 +3,12 @@ import zipfile
 
 import pytest
 import xlsxwriter
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from kelvinbench.data import workbook
-from kelvinbench.data.cells import Notation
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.table import SERIAL, Column, read_table
+from kelvinbench.data.files import workbook
+from kelvinbench.data.files.cells import Notation
+from kelvinbench.data.files.table import SERIAL, Column, read_table
 
 COLUMNS = [SERIAL, Column("ohms", ["resistance"], "ohms")]
 

@@ -3,12 +3,16 @@ import sqlite3
 import h5py
 import pytest
 
-from kelvinbench.data import hdf5, inbox
-from kelvinbench.data import records as rec
 from kelvinbench.data.errors import InputError
-from kelvinbench.data.journal import Journal, JournalReader
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.status import read_status
+from kelvinbench.data.record import (
+    Journal,
+    JournalReader,
+    RunFolder,
+    hdf5,
+    inbox,
+    read_status,
+    records as rec,
+)
 
 from support.benches import table
 

@@ -5,8 +5,8 @@ from contextlib import closing
 import h5py
 import pytest
 
-from kelvinbench.data.runfolder import RunFolder
-from kelvinbench.data.verification import verify_run
+from kelvinbench.data.record import RunFolder
+from kelvinbench.data.record.verification import verify_run
 
 from support.benches import SHORT_LIFE, Bench, kelvinbench
 

@@ -9,15 +9,14 @@ from contextlib import ExitStack, closing, contextmanager
 
 import pytest
 import pyvisa
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from kelvinbench.drivers.catalog import create
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, LinkError, SettingError
-from kelvinbench.sim.modbus import crc, split_rtu
-from kelvinbench.sim.ports import Pty
+from kelvinbench.sim.instruments.chambers.modbus import crc, split_rtu
+from kelvinbench.sim.transport.ports import Pty
 
 from support.chambers import SERIAL, Oven
 from support.script import Script

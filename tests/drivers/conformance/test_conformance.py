@@ -8,11 +8,18 @@ from functools import partial
 
 import pytest
 
-from kelvinbench.drivers import catalog, conformance_link, link, roles
-from kelvinbench.drivers.conformance import CHECKS, ENDS_SAFE, Wiring, conform
-from kelvinbench.rig import OFFLINE
+from kelvinbench.drivers import catalog, roles
+from kelvinbench.drivers.conformance import (
+    CHECKS,
+    ENDS_SAFE,
+    Wiring,
+    conform,
+    link as conformance_link,
+)
+from kelvinbench.drivers.link import resource as link
 from kelvinbench.sim import spec as sim
 from kelvinbench.sim.faults import Fault
+from kelvinbench.station.rig import OFFLINE
 
 from support.twins import twins
 

@@ -10,8 +10,7 @@ from contextlib import suppress
 import pytest
 import pyvisa
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.link import BadReplyError, Framing, Link, NoReplyError
+from kelvinbench.drivers.link import BadReplyError, Framing, Link, NoReplyError, replies
 from kelvinbench.drivers.roles import IdentityError, InstrumentConfig, LinkContext, LinkError
 
 TIMEOUT_S = 0.4

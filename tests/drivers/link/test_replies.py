@@ -1,11 +1,10 @@
 import math
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.cards import channel_list
+from kelvinbench.drivers.link import replies
+from kelvinbench.drivers.scanners.cards import channel_list
 
 values = st.floats(1e-12, 1e12) | st.floats(-1e12, -1e-12)
 

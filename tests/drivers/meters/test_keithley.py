@@ -3,9 +3,9 @@ import random
 
 import pytest
 
-from kelvinbench.drivers import replies
-from kelvinbench.drivers.cards import channel_list
+from kelvinbench.drivers.link import replies
 from kelvinbench.drivers.roles import IdentityError, LinkError, OhmsSetup, SettingError
+from kelvinbench.drivers.scanners.cards import channel_list
 
 OK = 'SYST:ERR? -> 0,"No error"'
 NO_EVENT = 'SYST:ERR? -> 0,"No error;0;0 0"'

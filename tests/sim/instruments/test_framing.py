@@ -1,7 +1,6 @@
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from kelvinbench.sim.framing import split_lines
+from kelvinbench.sim.instruments.framing import split_lines
 
 
 def test_a_line_ends_at_cr_or_lf_or_both():

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from kelvinbench.drivers.roles import SettingError
-from kelvinbench.sim.control import ControlSession
 from kelvinbench.sim.faults import Fault
 from kelvinbench.sim.spec import StressRule
+from kelvinbench.sim.transport.control import ControlSession
 
 from support.chambers import THREE_CYCLES, Oven
 

@@ -8,6 +8,17 @@ from typing import Any
 import numpy as np
 
 
+@dataclasses.dataclass(frozen=True)
+class Result:
+    def to_json(self) -> dict[str, Any]:
+        """What is absent is None, never NaN."""
+        return to_plain(self)
+
+
+def figure(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
 def to_plain(result: Any) -> dict[str, Any]:
     """A dataclass's public fields. A number that is not finite becomes None."""
     names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]

@@ -1,0 +1,1 @@
+"""Drift against time: models across cells, each part's path, and projections."""

@@ -1,0 +1,1 @@
+"""What a lot's readings show: its verdict, shifts, screening and TCR."""

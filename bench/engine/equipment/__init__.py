@@ -1,0 +1,1 @@
+"""The chambers, supplies, relays and meters, as the steps use them."""

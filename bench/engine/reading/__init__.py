@@ -1,0 +1,1 @@
+"""An inspection's readings, by scanner or on the fixture."""

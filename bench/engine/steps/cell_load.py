@@ -1,0 +1,111 @@
+"""One cell's load during a soak: switched as it is told, and checked at every look."""
+
+from kelvinbench.drivers.roles import InstrumentError, OutputState
+from kelvinbench.engine.equipment import board
+from kelvinbench.engine.equipment.load_bank import LoadBank
+from kelvinbench.engine.run import BenchFault, Run
+from kelvinbench.job import Cell
+from kelvinbench.procedures.load import is_dead
+from kelvinbench.procedures.steps import SoakStep
+
+_FAULTS_ALLOWED = 3
+_GOOD_LOOKS_TO_FORGIVE = 30
+
+
+class LoadFault(Exception):
+    """The load is not as it was set. `suspect_parts` if a failed part could be why."""
+
+    def __init__(self, message: str, output: OutputState, suspect_parts: bool = False) -> None:
+        super().__init__(message)
+        self.output = output
+        self.suspect_parts = suspect_parts
+
+
+class CellLoad:
+    """Its methods raise LoadFault and InstrumentError, apart from `take_off`."""
+
+    def __init__(self, run: Run, cell: Cell, step: SoakStep) -> None:
+        self.on = False
+        self._run = run
+        self._cell = cell
+        self._step = step
+        self._bank = LoadBank(run, cell)
+        self._load = run.job.load(cell, step)
+        self._first_output: OutputState | None = None
+        self._off_unconfirmed = False
+        self._faults = self._good_looks = 0
+
+    def engage(self, on: bool) -> bool:
+        """Prove the relays, and put the parts on the rail. False if no part is left."""
+        board.prove_contacts(self._run, self._cell, self._bank)
+        if serials := board.on_load(self._run, self._cell):
+            self._load = self._run.job.load(self._cell, self._step, len(serials))
+            self._first_output = None
+            self._run.retry.briefly(lambda: self._bank.prepare(self._load, serials))
+            self.switch(on)
+        return bool(serials)
+
+    def switch(self, on: bool) -> None:
+        self.on = on
+        self._verify(self._run.retry.briefly(self._bank.switch_on if on else self._bank.switch_off))
+
+    def check(self) -> OutputState:
+        """While the parts are on the rail, whether it is on or off."""
+        output = self._run.retry.briefly(self._bank.read)
+        self._verify(output)
+        self._good_looks += 1
+        return output
+
+    def check_idle(self) -> OutputState:
+        output = self._run.retry.briefly(self._bank.read)
+        if not is_dead(output, self._bank.rating):
+            raise LoadFault(f"Supply {self._bank.name} is live while it should be off.", output)
+        return output
+
+    def take_off(self, tell: bool = True) -> bool:
+        """False if that is not confirmed. Then `insist_on_off` goes on trying."""
+        self.on = False
+        try:
+            self._run.retry.briefly(self._bank.release)
+            self._off_unconfirmed = False
+        except InstrumentError as error:
+            if tell and not self._off_unconfirmed:
+                message = f"The load was not confirmed off, and is being tried again. {error}"
+                self._run.record.event("load_not_off", message, self._cell.name)
+            self._off_unconfirmed = True
+        return not self._off_unconfirmed
+
+    def insist_on_off(self) -> None:
+        if self._off_unconfirmed:
+            self._run.retry.briefly(self._bank.release)
+            self._off_unconfirmed = False
+
+    def finish(self, prove: bool) -> None:
+        if prove:
+            board.prove_contacts(self._run, self._cell, self._bank)
+        self._run.retry.patiently(self._bank.release)
+
+    def look_into(self, fault: LoadFault) -> None:
+        """With the load off. Raises BenchFault if it keeps happening and no part is the cause."""
+        self._run.record.event("load_fault", str(fault), self._cell.name)
+        if self._good_looks >= _GOOD_LOOKS_TO_FORGIVE:
+            self._faults = 0
+        self._good_looks = 0
+        if not (fault.suspect_parts and board.remove_failed_parts(self._run, self._cell)):
+            self._faults += 1
+            if self._faults >= _FAULTS_ALLOWED:
+                raise BenchFault("load_fault", f"{fault} It has happened {self._faults} times.")
+
+    def _verify(self, output: OutputState) -> None:
+        supply, rating = f"Supply {self._bank.name}", self._bank.rating
+        if not self._run.retry.briefly(self._bank.relays_as_set):
+            raise LoadFault("The load relays are not as they were set.", output)
+        if not self.on:
+            if not is_dead(output, rating):
+                raise LoadFault(f"{supply} is live in an off period.", output)
+            return
+        if problem := self._load.problem(output, rating, self._step.load_tolerance_percent / 100):
+            raise LoadFault(f"{supply}: {problem}.", output, suspect_parts=True)
+        self._first_output = self._first_output or output
+        if self._load.lost_a_part(self._first_output, output, rating):
+            raise LoadFault(f"{supply}: the load has dropped.", output, suspect_parts=True)

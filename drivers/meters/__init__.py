@@ -1,0 +1,1 @@
+"""Four-wire bench meters."""

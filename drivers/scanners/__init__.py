@@ -1,0 +1,1 @@
+"""Mainframes that scan channels and work load relays."""

@@ -1,0 +1,1 @@
+"""Twins of real instruments, which parse their real commands."""
