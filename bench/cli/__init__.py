@@ -6,8 +6,8 @@ import os
 import sys
 from typing import Any, TextIO
 
-from kelvinbench.cli.exits import BAD_INPUT
-from kelvinbench.data.errors import InputError
+from kelvinbench.cli.exits import BAD_INPUT, UNFINISHED
+from kelvinbench.data.errors import InputError, RecordError
 
 
 class _Forgiving:
@@ -40,6 +40,6 @@ def main() -> None:
             setattr(sys, name, _Forgiving(stream))
     try:
         app(prog_name="kelvinbench")
-    except InputError as error:
+    except (InputError, RecordError) as error:
         print(error, file=sys.stderr)
-        sys.exit(BAD_INPUT)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else UNFINISHED)

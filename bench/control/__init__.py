@@ -2,8 +2,9 @@
 
 import contextlib
 import time
+from pathlib import Path
 
-from kelvinbench.data.errors import InputError
+from kelvinbench.data.errors import InputError, RecordError
 from kelvinbench.data.record import (
     Journal,
     RunFolder,
@@ -42,23 +43,36 @@ def stop_run(folder: RunFolder, command: inbox.Command) -> RunStatus:
 
 
 def add_note(folder: RunFolder, operator: str, text: str) -> None:
-    """Add a note to a run's events, live or not. Returns once it is in the journal."""
+    """Add a note to a run's events, live or not. Returns only once it is in the journal."""
+    see_recorded(folder, post_note(folder, operator, text))
+
+
+def post_note(folder: RunFolder, operator: str, text: str) -> Path:
     if not (text.strip() and operator.strip()):
         raise InputError("A note needs its text, and the name of whoever wrote it.")
     if len(text) + len(operator) > inbox.MOST_NOTE_CHARACTERS:
         raise InputError(f"A note may have {inbox.MOST_NOTE_CHARACTERS:,} characters. Shorten it.")
-    inbox.post_note(folder, f"{operator.strip()}: {text.strip()}")
+    return inbox.post_note(folder, f"{operator.strip()}: {text.strip()}")
+
+
+def see_recorded(folder: RunFolder, posted: Path) -> None:
+    """Raises RecordError if the note still waits after five minutes."""
     deadline = time.monotonic() + _MOST_WAIT_S
-    while any((folder.inbox / "notes").glob("*.json")) and time.monotonic() < deadline:
+    while posted.exists() and time.monotonic() < deadline:
         try:
             lock = folder.lock_journal(wait_s=0.1)
         except InputError:
             continue  # its engine takes the note
         try:
-            return _record_notes(folder)
+            _record_notes(folder)
+            break
         finally:
             lock.release()
-    return None
+    if posted.exists():
+        raise RecordError(
+            f"{folder.path}: the note is not in the record yet, as the run did not take it. It is "
+            "kept, and is added when the run goes on. Check the run with `kelvinbench status`."
+        )
 
 
 def _record_notes(folder: RunFolder) -> None:

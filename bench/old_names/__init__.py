@@ -1,6 +1,5 @@
 """Keeps what has moved importable by the name that it was released under."""
 
-import pkgutil
 import sys
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -69,4 +68,6 @@ class Finder:
         return None
 
     def exec_module(self, placeholder: ModuleType) -> None:
+        import pkgutil
+
         sys.modules[placeholder.__name__] = pkgutil.resolve_name(MOVED[placeholder.__name__])

@@ -98,8 +98,11 @@ def clear_command(folder: RunFolder) -> None:
             (folder.inbox / f"{state}.json").unlink()
 
 
-def post_note(folder: RunFolder, text: str) -> None:
-    _post(folder.inbox / "notes" / f"{time.time_ns()}-{uuid.uuid4().hex}.json", {"text": text})
+def post_note(folder: RunFolder, text: str) -> Path:
+    """The file that it waits in, until it is recorded."""
+    path = folder.inbox / "notes" / f"{time.time_ns()}-{uuid.uuid4().hex}.json"
+    _post(path, {"text": text})
+    return path
 
 
 def hand_over_notes(folder: RunFolder, record: Callable[[str], None]) -> None:

@@ -13,6 +13,7 @@ import pytest
 from kelvinbench.data.record import Journal, RunFolder, hdf5
 from kelvinbench.data.record.verification import verify_run
 from kelvinbench.sim.faults import Fault
+from kelvinbench.sim.physics.leads import Bundle
 
 from support.benches import SERIES_LOT, SHORT_LIFE, SHORT_SCREENING, Bench, status
 
@@ -345,3 +346,26 @@ def test_a_run_whose_folder_is_moved_stops_safely(tmp_path):
     assert "was moved" in status(tmp_path / "moved")["reason"]
     bench.out = tmp_path / "moved"
     assert_true_and_accepted(bench.resume())
+
+
+def test_a_load_that_is_not_confirmed_off_is_told_also_as_it_is_put_on(tmp_path):
+    bench = Bench.of(tmp_path, SHORT_LIFE)
+    bench.when(
+        lambda truth: truth["powered_hours"] > 0,
+        lambda: bench.sim.inject(Fault("drop", "supply", 5)),
+    )
+    assert_true_and_accepted(bench.run())
+    assert bench.event_kinds.count("load_not_off") == 1
+
+
+def test_no_channel_that_a_fault_left_closed_is_read_beside_another(tmp_path, monkeypatch):
+    plan = SHORT_LIFE.replace("hours = 8", "hours = 1").replace("[4]", "[]")
+    bench, joined = Bench.of(tmp_path, plan, **SERIES_LOT | {"quantity": 31}), []
+    monkeypatch.setattr(Bundle, "applied_v", lambda sites: joined.append(sites.name) or 0.0)
+
+    def leave_a_channel_closed():
+        bench.sim.instruments["scanner2"].receive(b"ROUT:CLOS (@101,111)\n")
+        bench.sim.inject(Fault("timeout", "oven"))
+
+    assert_true_and_accepted(bench.when(after_hours(0.5), leave_a_channel_closed).run())
+    assert joined == []

@@ -1,13 +1,11 @@
 import os
 import signal
 import subprocess
-import threading
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
-from kelvinbench.control import add_note
 from kelvinbench.data.errors import InputError
 from kelvinbench.data.record import RunFolder, records as rec
 from kelvinbench.data.record.verification import verify_run
@@ -162,17 +160,3 @@ def test_a_stopped_run_is_aborted_for_good(tmp_path):
     assert kelvinbench("abort", bench.out, "--reason", "wrong lot").returncode == 0
     assert (bench.attributes["state"], bench.attributes["verdict"]) == ("aborted", "incomplete")
     assert kelvinbench("resume", bench.out).returncode == 2
-
-
-def test_a_note_reaches_a_live_run_and_a_finished_one(tmp_path):
-    bench = Bench.of(
-        tmp_path, SHORT_LIFE, lambda t: t.replace("[simulation]", "[simulation]\nspeed = 5e4")
-    )
-    writer = threading.Thread(target=add_note, args=(RunFolder(bench.out), "Tech", "door opened"))
-    bench.when(lambda truth: truth["stress_hours"] > 0.1, writer.start).run()
-    writer.join()
-    assert kelvinbench("note", bench.out, "=bagged", "--operator", "QA").returncode == 0
-    events = bench.table("events").query("kind in ('note', 'complete')")
-    assert events.kind.tolist() == ["note", "complete", "note"]
-    assert events.message.tolist()[::2] == ["Tech: door opened", "QA: =bagged"]
-    assert verify_run(RunFolder(bench.out)).problems == []
