@@ -149,7 +149,7 @@ class ChamberController(ABC):
         if wanted and (found := self._agreed(partial(self._humidity_in_force, loop))) != wanted:
             self._humidity_percent = None
             self._refuse(f"humidity is now set to {found or 'off'}, not {wanted:g} %")
-        percent = self._read_humidity(loop)
+        percent = self._read_value(loop)
         # A sensor can read a little past its ends. Far past them, it has failed.
         return max(0.0, min(100.0, percent)) if percent is not None and -5 < percent < 105 else None
 
@@ -180,7 +180,7 @@ class ChamberController(ABC):
     def _read_event(self, number: int) -> bool: ...
 
     @abstractmethod
-    def _read_humidity(self, loop: int) -> float | None: ...
+    def _read_value(self, loop: int) -> float | None: ...
 
     @abstractmethod
     def _program_is_running(self) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 from kelvinbench.drivers.chambers.controller import CyclingController, Scale, stated_unit
@@ -18,11 +19,11 @@ from kelvinbench.drivers.roles import (
 T = TypeVar("T")
 
 _PAUSES_S = {"query": 0.2, "setting": 0.5, "program query": 0.3, "program setting": 1.0}
-_MONITOR = re.compile(r"([^,]+),(?:[^,]*,)?(OFF|STANDBY|CONSTANT|RUN),([0-9]+)")
-_TYPE = re.compile(r"[A-Z],([A-Z],)?([A-Z][^,]*),[0-9]+\.[0-9]")
-_PROGRAM = re.compile(r"[0-9]+,[^,]+,(?:[^,]*,)?[0-9]+:[0-9]{2},([0-9]+),([0-9]+)")
-_MODE = re.compile(r"OFF|STANDBY|CONSTANT|(?:RMT )?RUN(?: PAUSE| END HOLD)?")
-_ROM = re.compile(r"[A-Z][ -~]*")
+_MONITOR = r"([^,]+),(?:[^,]*,)?(OFF|STANDBY|CONSTANT|RUN),([0-9]+)"
+_TYPE = r"[A-Z],([A-Z],)?([A-Z][^,]*),[0-9]+\.[0-9]"
+_PROGRAM = r"[0-9]+,[^,]+,(?:[^,]*,)?[0-9]+:[0-9]{2},([0-9]+),([0-9]+)"
+_MODE = r"OFF|STANDBY|CONSTANT|(?:RMT )?RUN(?: PAUSE| END HOLD)?"
+_ROM = r"[A-Z][ -~]*"
 
 
 class _NotAccepted(SettingError):
@@ -33,13 +34,8 @@ class _Refusal(NamedTuple):
     reason: str
 
 
-def _matching(pattern: re.Pattern[str]) -> Callable[[str], re.Match[str]]:
-    def parse(text: str) -> re.Match[str]:
-        if not (match := pattern.fullmatch(text)):
-            raise ValueError("not the answer to this query")
-        return match
-
-    return parse
+def _matching(pattern: str) -> Callable[[str], re.Match[str]]:
+    return partial(replies.matching, pattern, "the answer to this query")
 
 
 def _monitor(text: str) -> tuple[str, int]:
@@ -145,7 +141,8 @@ class EspecP300(CyclingController):
     def _humidity_in_force(self, loop: int) -> float | None:
         return self._ask("HUMI?", _humidities)[1]
 
-    def _read_humidity(self, loop: int) -> float | None:
+    def _read_value(self, loop: int) -> float | None:
+        """Only the humidity is read alone: the temperature comes with its set point."""
         return self._ask("HUMI?", _humidities)[0]
 
     def _enter_safe_state(self) -> None:

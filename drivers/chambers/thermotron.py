@@ -112,9 +112,6 @@ class _Thermotron(ChamberController):
     def _read_value(self, loop: int) -> float:
         return self._ask(f"PVAR{loop}?", replies.number)
 
-    def _read_humidity(self, loop: int) -> float | None:
-        return self._read_value(loop)
-
     def _write_event(self, number: int, on: bool) -> None:
         self._set_bit("AUXE1?", "AUXE1,", 1 << number - 1, on)
 
@@ -179,11 +176,8 @@ class Thermotron8800(_Thermotron, CyclingController):
             self._settle("the stop code", self._stop_code, _RUNNING)
 
     def _read_loop(self, loop: int) -> tuple[float | None, float, str | None]:
-        value, set_point, code = (
-            self._read_value(loop),
-            self._read_set_point(loop),
-            self._stop_code(),
-        )
+        value, set_point = self._read_value(loop), self._read_set_point(loop)
+        code = self._stop_code()
         stopped = code >= _OPEN_SENSOR or (self._started and code != _RUNNING)
         alarm = f"it was stopped by {_STOP_CAUSES.get(code, f'cause {code}')}" if stopped else None
         return None if code == _OPEN_SENSOR else value, set_point, alarm

@@ -121,9 +121,6 @@ class F4Map(_Watlow):
         (word,), (error,) = self._registers.read(at), self._registers.read(at + 1)
         return None if error else self._number(loop, word)
 
-    def _read_humidity(self, loop: int) -> float | None:
-        return self._read_value(loop)
-
     def _read_loop(self, loop: int) -> tuple[float | None, float, str | None]:
         at, value = _F4_LOOPS[loop], self._read_value(loop)
         in_force = at.profile_set_point if self._program_is_running() else at.set_point
@@ -242,15 +239,9 @@ class WatlowF4TModbus(_Watlow):
         value = self._read_float(self._at[loop].value)
         return value if abs(value) < _F4T_LARGEST_READING else None
 
-    def _read_humidity(self, loop: int) -> float | None:
-        return self._read_value(loop)
-
     def _read_loop(self, loop: int) -> tuple[float | None, float, str | None]:
-        value, set_point, alarm = (
-            self._read_value(loop),
-            self._read_set_point(loop),
-            self._stopped(),
-        )
+        value, set_point = self._read_value(loop), self._read_set_point(loop)
+        alarm = self._stopped()
         mode = self._at[loop].control_mode
         if self._started and mode and self._registers.read(mode) != [_F4T_AUTO]:
             alarm = alarm or f"loop {loop} is not in automatic control"

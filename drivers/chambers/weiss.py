@@ -85,9 +85,6 @@ class WeissSimServ(CyclingController):
         except _Unreadable:
             return None
 
-    def _read_humidity(self, loop: int) -> float | None:
-        return self._read_value(loop)
-
     def _read_loop(self, loop: int) -> tuple[float | None, float, str | None]:
         value, set_point = self._read_value(loop), self._read_set_point(loop)
         state = self._ask(replies.integer, _STATE)

@@ -9,12 +9,7 @@ from kelvinbench.drivers.conformance import chambers, link, loading, measuring
 from kelvinbench.drivers.conformance.trial import Broken, Check, Skip, Trial, Wiring
 from kelvinbench.drivers.roles import DriverFactory, InstrumentConfig, InstrumentError, LinkContext
 
-CHECKS = (
-    *link.CHECKS,
-    *measuring.CHECKS,
-    *loading.CHECKS,
-    *chambers.CHECKS,
-)
+CHECKS = (*link.CHECKS, *measuring.CHECKS, *loading.CHECKS, *chambers.CHECKS)
 ENDS_SAFE = "ends safe"
 _SAFE_TRIES = 3
 

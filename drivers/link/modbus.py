@@ -67,16 +67,14 @@ class Registers:
     def write(self, register: int, *words: int) -> None:
         from pymodbus.pdu import register_message as pdus
 
+        single = len(words) == 1
+
         def echoes(reply: "ModbusPDU") -> bool:
             echoed: Sequence[int] = reply.registers
-            same = tuple(echoed) == words if len(words) == 1 else reply.count == len(words)
+            same = tuple(echoed) == words if single else reply.count == len(words)
             return same and reply.address == register
 
-        kind = (
-            pdus.WriteSingleRegisterRequest
-            if len(words) == 1
-            else pdus.WriteMultipleRegistersRequest
-        )
+        kind = pdus.WriteSingleRegisterRequest if single else pdus.WriteMultipleRegistersRequest
         label = f"write {', '.join(map(str, words))} to {register}"
         self._transact(kind(address=register, registers=words), label, _WRITE_REPLY_BYTES, echoes)
 

@@ -12,11 +12,11 @@ _READING = re.compile(r"[+-][0-9]\.[0-9]{8,9}E[+-][0-9]{2}")
 _SHORT_READING = re.compile(r"-?[0-9]\.[0-9]{6}E[+-][0-9]{2}")
 _OVERLOAD = re.compile(r"[+-]?9\.90*E\+?37")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]\.[0-9]+[Ee][+-][0-9]{2,3}|[0-9]+(?:\.[0-9]+)?)")
-_INTEGER = re.compile(r"[+-]?[0-9]+")
-_WORD = re.compile(r'("?)([A-Za-z][A-Za-z0-9:]*)\1')
-_ERROR = re.compile(r'([+-]?[0-9]+), ?"(.*)"')
+_INTEGER = r"[+-]?[0-9]+"
+_WORD = r'("?)([A-Za-z][A-Za-z0-9:]*)\1'
+_ERROR = r'([+-]?[0-9]+), ?"(.*)"'
 _SCAN_LIST = re.compile(r"#([1-9])([0-9]+)(\(@((?:[0-9]{3},)*[0-9]{3})?\))")
-_CHANNELS = re.compile(r"\(@((?:[0-9]{3}(?::[0-9]{3})?,)*[0-9]{3}(?::[0-9]{3})?)?\)")
+_CHANNELS = r"\(@((?:[0-9]{3}(?::[0-9]{3})?,)*[0-9]{3}(?::[0-9]{3})?)?\)"
 _DECIMAL = re.compile(r"[+-]?[0-9]{1,3}\.([0-9]+)")
 _BOOLEANS = {"1": True, "ON": True, "YES": True, "0": False, "OFF": False, "NO": False}
 _NO_VALUE = 9.9e37
@@ -33,10 +33,8 @@ def short_reading(text: str) -> float:
 
 
 def _reading(shape: re.Pattern[str], text: str) -> float:
-    if shape.fullmatch(text):
-        value = float(text)
-        if abs(value) < _NO_VALUE:
-            return value
+    if shape.fullmatch(text) and abs(value := float(text)) < _NO_VALUE:
+        return value
     if _OVERLOAD.fullmatch(text):
         return math.inf
     # SCPI's not-a-number ends here too: as an overload it would count against the part.
@@ -65,10 +63,8 @@ def tagged_readings(text: str, count: int, channel: int) -> tuple[float, ...]:
 
 def number(text: str) -> float:
     """A setting or a read-back, whose width differs from one instrument to the next."""
-    if _NUMBER.fullmatch(text):
-        value = float(text)
-        if abs(value) < _NO_VALUE:
-            return value
+    if _NUMBER.fullmatch(text) and abs(value := float(text)) < _NO_VALUE:
+        return value
     raise ValueError("not a number")
 
 
@@ -94,9 +90,7 @@ def matching(pattern: str, what: str, text: str) -> re.Match[str]:
 
 
 def integer(text: str) -> int:
-    if not _INTEGER.fullmatch(text):
-        raise ValueError("not a whole number")
-    return int(text)
+    return int(matching(_INTEGER, "a whole number", text)[0])
 
 
 def boolean(text: str) -> bool:
@@ -108,18 +102,13 @@ def boolean(text: str) -> bool:
 
 def word(text: str) -> str:
     """A keyword in capitals, without its quotes."""
-    match = _WORD.fullmatch(text)
-    if not match:
-        raise ValueError("not a keyword")
-    return match[2].upper()
+    return matching(_WORD, "a keyword", text)[2].upper()
 
 
 def queued_error(text: str) -> str | None:
     """An entry of the error queue, or None for "no error"."""
-    match = _ERROR.fullmatch(text)
-    if not match:
-        raise ValueError("not an entry of the error queue")
-    return text if int(match[1]) else None
+    code = matching(_ERROR, "an entry of the error queue", text)[1]
+    return text if int(code) else None
 
 
 def identity(text: str) -> Identity:
@@ -132,10 +121,8 @@ def identity(text: str) -> Identity:
 
 def channels(text: str) -> frozenset[int]:
     """The channels in a list such as `(@101,201:203)`."""
-    match = _CHANNELS.fullmatch(text)
-    if not match:
-        raise ValueError("not a channel list")
-    spans = match[1].split(",") if match[1] else ()
+    listed = matching(_CHANNELS, "a channel list", text)[1]
+    spans = listed.split(",") if listed else ()
     return frozenset(each for span in spans for each in range(int(span[:3]), int(span[-3:]) + 1))
 
 

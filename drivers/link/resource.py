@@ -6,7 +6,6 @@ After anything else, Ctrl-C included, the next exchange first resynchronises and
 same instrument is still there. Every failure of the backend comes out as `LinkError`.
 """
 
-import re
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,7 +16,7 @@ from typing import Any, TypeVar
 from pyvisa.constants import StatusCode
 from pyvisa.errors import VisaIOError
 
-from kelvinbench.drivers.link.serial_port import SERIAL_OPTIONS, SerialPort
+from kelvinbench.drivers.link.serial_port import SERIAL_OPTIONS, SerialPort, is_serial
 from kelvinbench.drivers.roles import (
     ConfigError,
     Identity,
@@ -278,7 +277,7 @@ class Link:
 
 def _transport_of(config: InstrumentConfig) -> Transport:
     address = config.address.strip().upper()
-    if re.match(r"ASRL|COM\d+$", address):
+    if is_serial(address):
         return Transport.SERIAL
     if "::" not in address:
         # An alias hides the transport, and the wrong way to recover can hang.

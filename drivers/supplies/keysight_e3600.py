@@ -6,7 +6,7 @@ None has over-current protection, and the E3631A has none against over-voltage e
 from collections.abc import Sequence
 from functools import partial
 
-from kelvinbench.drivers.link import HP_SERIAL, Setting, replies
+from kelvinbench.drivers.link import HP_SERIAL, Setting
 from kelvinbench.drivers.options import choose
 from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, OutputRating
 from kelvinbench.drivers.supplies.keysight_supply import KeysightSupply
@@ -73,9 +73,6 @@ class _E3600(KeysightSupply):
 class KeysightE3631A(_E3600):
     _trip_queries = ()
 
-    def _is_tripped(self, answers: Sequence[str]) -> bool:
-        return False
-
 
 class KeysightE364xA(_E3600):
     """The option `range` chooses between more current and more voltage, for the whole test."""
@@ -96,9 +93,6 @@ class KeysightE364xA(_E3600):
         }
         super().__init__(SupplyModel(name, outputs), config, context, ("range",))
         self._range = f"P{volts}V"
-
-    def _is_tripped(self, answers: Sequence[str]) -> bool:
-        return replies.boolean(answers[0])
 
     def _clear(self, output: int) -> None:
         super()._clear(output)

@@ -1,9 +1,7 @@
 """Keysight E36300 triple-output supplies."""
 
-from collections.abc import Sequence
 from functools import partial
 
-from kelvinbench.drivers.link import replies
 from kelvinbench.drivers.roles import OutputRating
 from kelvinbench.drivers.supplies.keysight_supply import KeysightSupply
 from kelvinbench.drivers.supplies.scpi_supply import Output, SupplyModel
@@ -30,9 +28,6 @@ class KeysightE36300(KeysightSupply):
 
     def _channels(self, output: int) -> str:
         return f"(@{output})"
-
-    def _is_tripped(self, answers: Sequence[str]) -> bool:
-        return replies.boolean(answers[0]) | replies.boolean(answers[1])
 
 
 DRIVERS = {f"keysight-{model.name.lower()}": partial(KeysightE36300, model) for model in MODELS}

@@ -1,11 +1,11 @@
 """The commands that Keysight's supplies share."""
 
-from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
 from kelvinbench.drivers.link import Setting, Value, replies
-from kelvinbench.drivers.roles import InstrumentConfig, LinkContext, OutputState
-from kelvinbench.drivers.supplies.scpi_supply import Levels, ScpiSupply, SupplyModel
+from kelvinbench.drivers.roles import OutputState
+from kelvinbench.drivers.supplies.scpi_supply import Levels, ScpiSupply
 
 _OFF_AT_POWER_ON = Setting("OUTP:PON:STAT", "RST")
 
@@ -16,19 +16,14 @@ class KeysightSupply(ScpiSupply):
     _trip_queries: tuple[str, ...]
     _before_zero_volts: tuple[str, ...] = ()
 
-    @abstractmethod
     def _is_tripped(self, answers: Sequence[str]) -> bool:
-        """Parse the answers to `_trip_queries`."""
+        """Parse every answer to `_trip_queries`, which is a flag unless the family overrides."""
+        flags = [replies.boolean(answer) for answer in answers]
+        return any(flags)
 
-    def __init__(
-        self,
-        model: SupplyModel,
-        config: InstrumentConfig,
-        context: LinkContext,
-        options: Iterable[str] = (),
-    ) -> None:
-        super().__init__(model, config, context, options)
-        self._state_queries = {output: self._state_query(output) for output in self.outputs}
+    @cached_property
+    def _state_queries(self) -> dict[int, str]:
+        return {output: self._state_query(output) for output in self.outputs}
 
     def _channels(self, output: int) -> str:
         """The channel list that names this output in a command, if one is needed."""
