@@ -163,16 +163,24 @@ class Ieee488Instrument(Instrument):
             for header in spellings(pattern):
                 del self._commands[header]
 
-    def _add_flag(self, pattern: str, key: str, default: bool) -> None:
-        """A switch of the whole instrument, kept in `_settings` and put back by *RST."""
+    def _add_value(
+        self,
+        pattern: str,
+        key: str,
+        default: Any,
+        take: Callable[[Arguments], Any],
+        show: Callable[[Any], str],
+    ) -> None:
+        """A setting of the whole instrument, kept in `_settings` and put back by *RST."""
         self._settings[key] = self._defaults[key] = default
-        self._on(pattern, lambda a: self._settings.update({key: a.flag()}), 1)
-        self._on(f"{pattern}?", lambda _: boolean(self._settings[key]))
+        self._on(pattern, lambda a: self._settings.update({key: take(a)}), 1)
+        self._on(f"{pattern}?", lambda _: show(self._settings[key]))
+
+    def _add_flag(self, pattern: str, key: str, default: bool) -> None:
+        self._add_value(pattern, key, default, Arguments.flag, boolean)
 
     def _add_choice(self, pattern: str, key: str, default: str, *keywords: str) -> None:
-        self._settings[key] = self._defaults[key] = default
-        self._on(pattern, lambda a: self._settings.update({key: a.choice(*keywords)}), 1)
-        self._on(f"{pattern}?", lambda _: str(self._settings[key]))
+        self._add_value(pattern, key, default, lambda a: a.choice(*keywords), str)
 
     def _reset(self) -> None:
         """*RST, which leaves the error queue and the status registers as they are."""

@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
 
 OVERLOAD = 9.9e37
 
@@ -76,6 +78,12 @@ class Arguments(NamedTuple):
             if text in spellings(keyword):
                 return short_form(keyword)
         raise illegal_value()
+
+    def named(self, known: Mapping[str, T]) -> T:
+        """What the first parameter stands for. Unlike a keyword, a name has one spelling."""
+        if self.text() not in known:
+            raise illegal_value()
+        return known[self.text()]
 
     def quoted(self, meanings: Mapping[str, str]) -> str:
         """The meaning of a quoted header, such as "VOLT:DC", from those of its patterns."""
@@ -164,6 +172,10 @@ def real(value: float) -> str:
 
 def boolean(value: bool) -> str:
     return "1" if value else "0"
+
+
+def on_off(value: bool) -> str:
+    return "ON" if value else "OFF"
 
 
 def block(text: str) -> str:

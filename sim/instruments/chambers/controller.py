@@ -1,8 +1,9 @@
-"""What the chamber controllers that do not speak SCPI share: their hold on a plant."""
+"""What the chamber controllers share: their hold on a plant."""
 
 from typing import ClassVar
 
 from kelvinbench.sim.instruments.framing import FramedInstrument
+from kelvinbench.sim.instruments.instrument import Instrument
 from kelvinbench.sim.physics import Humidity, Program, World
 from kelvinbench.sim.spec import InstrumentSpec
 
@@ -16,33 +17,54 @@ class Refused(Exception):
         self.code = code
 
 
-class Controller(FramedInstrument):
-    """Values are in the panel's unit, which is °C unless the option `sim_units` or `units` is F."""
-
-    starts_in_standby: ClassVar[bool] = True
-    out_of_range: ClassVar[int | str]
-    """The refusal of a value, a loop or a program that it does not have."""
+class Chamber(Instrument):
+    """A plant's mains and event outputs, which work alike whatever the dialect."""
 
     def __init__(self, spec: InstrumentSpec, world: World) -> None:
         super().__init__(spec, world)
         self._options = spec.options
         self._plant = world.plant(self.name)
+
+    def power_cycle(self) -> None:
+        self.drop_input()
+        self._plant.events_on.clear()
+        self._follow_events()
+
+    def switch_mains(self, on: bool) -> None:
+        self._plant.has_mains = on
+        self._world.disturb()
+        super().switch_mains(on)
+
+    def _switch(self, event: int, on: bool) -> None:
+        (self._plant.events_on.add if on else self._plant.events_on.discard)(event)
+        self._follow_events()
+
+    def _follow_events(self) -> None:
+        if self._plant.humidity and (event := self._options.get("humidity_event")):
+            self._plant.humidity.enabled = event in self._plant.events_on
+        self._world.disturb()
+
+
+class Controller(Chamber, FramedInstrument):
+    """Values are in the panel's unit, which is °C unless the option `sim_units` or `units` is F."""
+
+    starts_in_standby: ClassVar[bool] = True
+    out_of_range: ClassVar[int | str]
+    """The refusal of a value, a loop or a program that it does not have."""
+    _in_program = False
+    """Stays true after the program has ended by itself."""
+
+    def __init__(self, spec: InstrumentSpec, world: World) -> None:
+        super().__init__(spec, world)
         self.fahrenheit = spec.options.get("sim_units", spec.options.get("units")) == "F"
         self._humidity_loop = spec.options.get("humidity_loop", 2) if self._plant.humidity else None
         self.factory_reset()
 
     def power_cycle(self) -> None:
         """It goes back to its set points. The events drop out, and a program is not resumed."""
-        self.drop_input()
-        self._plant.events_on.clear()
-        self._follow_events()
+        super().power_cycle()
         if self._plant.cycling:
             self._stop()
-
-    def switch_mains(self, on: bool) -> None:
-        self._plant.has_mains = on
-        self._world.disturb()
-        super().switch_mains(on)
 
     def factory_reset(self) -> None:
         self.power_cycle()
@@ -91,23 +113,14 @@ class Controller(FramedInstrument):
             zone.setpoint_c = zone.working_setpoint_c = celsius
         self._world.disturb()
 
-    def _switch(self, event: int, on: bool) -> None:
-        (self._plant.events_on.add if on else self._plant.events_on.discard)(event)
-        self._follow_events()
-
-    def _follow_events(self) -> None:
-        if self._plant.humidity and (event := self._options.get("humidity_event")):
-            self._plant.humidity.enabled = event in self._plant.events_on
-        self._world.disturb()
-
     def _run(self) -> None:
         self._plant.stop_program()
-        self._plant.standby = False
+        self._plant.standby = self._in_program = False
         self._world.disturb()
 
     def _stop(self) -> None:
         self._plant.stop_program()
-        self._plant.standby = self.starts_in_standby
+        self._plant.standby, self._in_program = self.starts_in_standby, False
         self._world.disturb()
 
     def _program(self) -> Program:
@@ -120,6 +133,7 @@ class Controller(FramedInstrument):
             raise Refused(self.out_of_range)
         self._stop()
         self._world.start_program(self._plant, self.name)
+        self._in_program = True
 
     def _repeats_left(self) -> int:
         program = self._program()

@@ -17,14 +17,9 @@ class P300(Controller):
     out_of_range = "DATA OUT OF RANGE"
 
     def __init__(self, spec: InstrumentSpec, world: World) -> None:
-        self._in_program = False
         super().__init__(spec, world)
         address = spec.options.get("sim_address", spec.options.get("rs485_address"))
         self._prefix = f"{address}," if address else ""
-
-    def _stop(self) -> None:
-        super()._stop()
-        self._in_program = False
 
     def _answer(self, message: bytes) -> bytes:
         line = message.decode("latin-1").removesuffix("\r\n")
@@ -42,7 +37,9 @@ class P300(Controller):
         return f"{reply}\r\n".encode("latin-1")
 
     def _mode(self) -> str:
-        return "RUN" if self._in_program else "STANDBY" if self._plant.standby else "CONSTANT"
+        if self._in_program:
+            return "RUN"
+        return "STANDBY" if self._plant.standby else "CONSTANT"
 
     def _query(self, command: str) -> str:
         humidity, alarms = self._plant.humidity, [SENSOR_ALARM] * self._sensor_failed()
@@ -94,7 +91,7 @@ class P300(Controller):
                 self._stop()
             case ("MODE", program) if re.fullmatch("RUN[0-9]{1,2}", program):
                 self._start_program(int(program[3:]))
-                self._in_program, self._plant.standby = True, False
+                self._plant.standby = False
             case ("RELAY", "ON" | "OFF" as state, relay) if re.fullmatch("[0-9]{1,2}", relay):
                 if int(relay) not in RELAYS:
                     raise Refused(self.out_of_range)

@@ -32,10 +32,6 @@ class Thermotron(Controller):
         if self._plant.humidity:
             self._plant.humidity.enabled = False
 
-    def _stop(self) -> None:
-        super()._stop()
-        self._in_program = False
-
     def _answer(self, message: bytes) -> bytes:
         line = message.decode("latin-1").strip().upper()
         reply: object
@@ -53,7 +49,9 @@ class Thermotron(Controller):
         return f"{reply}{self._terminator}".encode() if speaks else b""
 
     def _mode(self) -> int:
-        return PROGRAM_MODE if self._plant.cycling else 0 if self._plant.standby else MANUAL_MODE
+        if self._plant.cycling:
+            return PROGRAM_MODE
+        return 0 if self._plant.standby else MANUAL_MODE
 
     def _query(self, name: str, number: int) -> object:
         humidity = self._plant.humidity
@@ -95,7 +93,6 @@ class Thermotron(Controller):
                     raise Refused(WRONG_STATE)
                 while self._pending:
                     self._set(*self._pending.popitem())
-                self._in_program = False
                 self._run()
             case "STOP", 0, None:
                 self._stop()
@@ -103,7 +100,6 @@ class Thermotron(Controller):
                 if self._mode():
                     raise Refused(WRONG_STATE)
                 self._start_program(number)
-                self._in_program = True
             case "AUXE", 1, float(outputs) if 0 <= outputs <= 255:
                 for event in range(1, 9):
                     self._switch(event, bool(int(outputs) >> event - 1 & 1))

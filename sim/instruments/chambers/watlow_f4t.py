@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from kelvinbench.sim.instruments.instrument import Handler, Instrument
-from kelvinbench.sim.instruments.scpi import Arguments, ScpiError
+from kelvinbench.sim.instruments.chambers.controller import Chamber
+from kelvinbench.sim.instruments.instrument import Handler
+from kelvinbench.sim.instruments.scpi import Arguments, ScpiError, on_off
 from kelvinbench.sim.physics import Humidity, World
 from kelvinbench.sim.spec import InstrumentSpec
 
@@ -25,17 +26,15 @@ class Ramp:
         return self.rate_c / (60 if self.scale == "MINUTES" else 3600)
 
 
-class F4T(Instrument):
+class F4T(Chamber):
     def __init__(self, spec: InstrumentSpec, world: World) -> None:
         super().__init__(spec, world)
-        self._plant = world.plant(self.name)
         self._ramps = {loop: Ramp() for loop in self._plant.zones}
         self._units = {"link": "F", "display": "C"}
         self._on("*IDN?", lambda _: f"WATLOW ELECTRIC,F4T1L4EAA1E5AAA,{self._serial_digits},04.07")
         if spec.options.get("sim_units") != "F":  # old firmware has °F only, and no such command
             self._add_unit("UNIT:TEMPerature", "link")
         self._add_unit("UNIT:TEMPerature:DISPlay", "display")
-        self._humidity_event = spec.options.get("humidity_event")
         self._follow_events()
         for loop in self._plant.zones:
             self._add_loop(loop)
@@ -47,20 +46,8 @@ class F4T(Instrument):
 
     def power_cycle(self) -> None:
         """The set points and ramps are kept. The events drop out and the link is in °F again."""
-        self.drop_input()
         self._units["link"] = "F"
-        self._plant.events_on.clear()
-        self._follow_events()
-
-    def _follow_events(self) -> None:
-        if self._plant.humidity and self._humidity_event:
-            self._plant.humidity.enabled = self._humidity_event in self._plant.events_on
-        self._world.disturb()
-
-    def switch_mains(self, on: bool) -> None:
-        self._plant.has_mains = on
-        self._world.disturb()
-        super().switch_mains(on)
+        super().power_cycle()
 
     def factory_reset(self) -> None:
         for loop, zone in self._plant.zones.items():
@@ -143,17 +130,9 @@ class F4T(Instrument):
         self._on(f"{branch}:RRATe?", lambda _: f"{self._ramps[loop].rate_c / self._degree_c():.2f}")
 
     def _add_event(self, event: int) -> None:
-        events_on = self._plant.events_on
-
-        def switch(arguments: Arguments) -> None:
-            if arguments.choice("ON", "OFF") == "ON":
-                events_on.add(event)
-            else:
-                events_on.discard(event)
-            self._follow_events()
-
-        self._on(f"OUTPut{event}[:STATe]", switch, 1)
-        self._on(f"OUTPut{event}[:STATe]?", lambda _: "ON" if event in events_on else "OFF")
+        header = f"OUTPut{event}[:STATe]"
+        self._on(header, lambda a: self._switch(event, a.choice("ON", "OFF") == "ON"), 1)
+        self._on(f"{header}?", lambda _: on_off(event in self._plant.events_on))
 
 
 TWINS = {"watlow-f4t": lambda spec, world, _: F4T(spec, world)}

@@ -104,8 +104,9 @@ class F4(Watlow):
         self._add_word(setup + 8, lambda: int(loop == self._humidity_loop))
 
     def _step(self) -> int:
-        program = self._plant.program
-        return 0 if not program else END_STEP if program.finished else 1 + program.hot
+        if not (program := self._plant.program):
+            return 0
+        return END_STEP if program.finished else 1 + program.hot
 
     def _jumps(self) -> int:
         program = self._plant.program

@@ -43,7 +43,8 @@ class SimServ(Controller):
                     raise Refused(UNREADABLE)
                 return f"{self._value(int(loop)):.4f}"
             case 11023, [loop]:
-                return "%rH" if self._humidity_at(int(loop)) else "°F" if self.fahrenheit else "°C"
+                degrees = "°F" if self.fahrenheit else "°C"
+                return "%rH" if self._humidity_at(int(loop)) else degrees
             case 14001, [1, 0 | 1 as on]:
                 (self._run if on else self._stop)()
             case 14001, [output, 0 | 1 as on] if START_OUTPUT < output <= LAST_OUTPUT:

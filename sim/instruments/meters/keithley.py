@@ -11,6 +11,7 @@ from kelvinbench.sim.instruments.scpi import (
     Arguments,
     ScpiError,
     boolean,
+    on_off,
     settings_conflict,
 )
 from kelvinbench.sim.physics import Harness, Site, Terminals, World
@@ -48,10 +49,7 @@ class Keithley(Multimeter):
         )
         self._add_switch(f"{branch}:AVERage[:STATe]", function, "filtered")
         if function != "TEMP":
-            ranges = self.converter.ranges(function)
-            header = f"{branch}:RANGe"
-            self._add_stepped(f"{header}[:UPPer]", function, "full_scale", ranges, autorange=False)
-            self._add_switch(f"{header}:AUTO", function, "autorange")
+            self._add_ranges(f"{branch}:RANGe", function)
 
     def _default_setup(self, function: str) -> Setup:
         setup = self.converter.default_setup(function)
@@ -203,13 +201,7 @@ class Touchscreen(Keithley):
                 raise settings_conflict()
             set_range(arguments)
 
-        self._add_setting(
-            f"{branch}:OCOMpensated",
-            "FRES",
-            "compensated",
-            compensate,
-            lambda on: "ON" if on else "OFF",
-        )
+        self._add_setting(f"{branch}:OCOMpensated", "FRES", "compensated", compensate, on_off)
         self._on(f"{branch}:RANGe[:UPPer]", choose_range, 1, self.TAKES_CHANNELS)
 
     def _compile(self, line: bytes) -> tuple[list[tuple[Handler, Arguments]], ScpiError | None]:

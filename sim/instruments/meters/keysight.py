@@ -6,7 +6,7 @@ from kelvinbench.sim.instruments.instrument import model_number
 from kelvinbench.sim.instruments.meters.converter import Setup
 from kelvinbench.sim.instruments.meters.keysight_multimeter import KeysightMultimeter
 from kelvinbench.sim.instruments.meters.multimeter import FOUR_WIRE
-from kelvinbench.sim.instruments.scpi import Arguments, boolean, real
+from kelvinbench.sim.instruments.scpi import Arguments, real
 from kelvinbench.sim.physics import Harness, Terminals, World
 from kelvinbench.sim.spec import InstrumentSpec
 
@@ -28,9 +28,7 @@ class BenchMeter(KeysightMultimeter):
             self._add_choice("ROUTe:TERMinals", "terminals", "FRON", "FRONt1", "FRONt2")
             self._add_flag("INPut:FILTer[:STATe]", "filter", False)
             limit = f"[SENSe:]{FOUR_WIRE}:VOLTage:LIMit"
-            self._add_setting(
-                f"{limit}[:STATe]", "FRES", "voltage_limited", Arguments.flag, boolean
-            )
+            self._add_switch(f"{limit}[:STATe]", "FRES", "voltage_limited")
             self._add_stepped(f"{limit}:VALue", "FRES", "voltage_limit_v", (0.02, 0.1, 0.5))
         else:
             self._on("ROUTe:TERMinals?", lambda _: "FRON" if self._terminals.front else "REAR")

@@ -73,10 +73,7 @@ class KeysightMultimeter(Multimeter):
         choices = self.converter.design.nplc_choices
         self._add_stepped(f"[SENSe:]{pattern}:NPLCycles", function, "nplc", choices)
         if function != "TEMP":
-            ranges = self.converter.ranges(function)
-            header = f"[SENSe:]{pattern}:RANGe"
-            self._add_stepped(f"{header}[:UPPer]", function, "full_scale", ranges, autorange=False)
-            self._add_switch(f"{header}:AUTO", function, "autorange")
+            self._add_ranges(f"[SENSe:]{pattern}:RANGe", function)
 
     def _add_delay(self, pattern: str, longest_s: float) -> None:
         self._add_setting(

@@ -104,13 +104,13 @@ class Multimeter(Ieee488Instrument):
         self._add_setting(pattern, function, field, take, self._real, **side_effects)
         self._on(f"{pattern}?", query, 1, self.TAKES_CHANNELS)
 
-    def _add_count(self, pattern: str, key: str, show: Callable[[int], str]) -> None:
-        def change(arguments: Arguments) -> None:
-            self._settings[key] = round(arguments.number(1, MOST_READINGS, 1))
+    def _add_ranges(self, header: str, function: str) -> None:
+        ranges = self.converter.ranges(function)
+        self._add_stepped(f"{header}[:UPPer]", function, "full_scale", ranges, autorange=False)
+        self._add_switch(f"{header}:AUTO", function, "autorange")
 
-        self._settings[key] = self._defaults[key] = 1
-        self._on(pattern, change, 1)
-        self._on(f"{pattern}?", lambda _: show(self._settings[key]))
+    def _add_count(self, pattern: str, key: str, show: Callable[[int], str]) -> None:
+        self._add_value(pattern, key, 1, lambda a: round(a.number(1, MOST_READINGS, 1)), show)
 
     def _fresh_setup(self, function: str, arguments: Arguments) -> Setup:
         setup = self.converter.default_setup(function)

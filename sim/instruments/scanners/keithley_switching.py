@@ -59,13 +59,8 @@ class Switching:
         self.measurable([channel], four_wire)
         four_pole, sense_isolation, input_isolation = self._backplane(channel // 100)
         if four_wire:
-            return {
-                channel,
-                self.cage.sense_of[channel],
-                four_pole,
-                sense_isolation,
-                input_isolation,
-            }
+            sense = self.cage.sense_of[channel]
+            return {channel, sense, four_pole, sense_isolation, input_isolation}
         return {channel, input_isolation}
 
     def select(self, channel: int, four_wire: bool, trusting: bool = False) -> None:
@@ -83,9 +78,8 @@ class Switching:
         for channel in self._at_input():
             source = self.cage.source_of.get(channel, channel)
             site = self._harness.sites.get(self._terminal(source))
-            if site is None or not site.is_reached(
-                False, "source" if source == channel else "sense"
-            ):
+            pair = "source" if source == channel else "sense"
+            if site is None or not site.is_reached(False, pair):
                 continue
             sensed = channel == source and self.path(source, True) <= self._closed
             if four_wire and not (sensed and site.is_reached(True)):

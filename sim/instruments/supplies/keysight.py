@@ -108,6 +108,7 @@ class Supply(Ieee488Instrument):
         self._channels: list[Channel] = []
         self._power_on_state = "RST"
         self._saved: dict[int, list[dict[str, Any]]] = {}
+        self._settings["selected"] = self._defaults["selected"] = 1
         self._add_level(VOLTAGE, "set_voltage_v", lambda c: (0, c.most_v))
         self._add_level(CURRENT, "set_current_a", lambda c: (0, c.most_a))
         self._add_switch("OUTPut[:STATe]", "on")
@@ -141,6 +142,17 @@ class Supply(Ieee488Instrument):
 
         self._on("OUTPut:PON:STATe", choose, 1)
         self._on("OUTPut:PON:STATe?", lambda _: self._power_on_state)
+
+    def _add_selection(self, names: Sequence[str], aliases: Sequence[str] = ()) -> None:
+        """`selected` counts the outputs from 1. A query gives the name, and never the alias."""
+        numbers = {name: n for each in (names, aliases) for n, name in enumerate(each, start=1)}
+        self._on("INSTrument:NSELect", lambda a: self._select(round(a.number(1, len(names)))), 1)
+        self._on("INSTrument:NSELect?", lambda _: f"{self._settings['selected']:+d}")
+        self._on("INSTrument[:SELect]", lambda a: self._select(a.named(numbers)), 1)
+        self._on("INSTrument[:SELect]?", lambda _: names[self._settings["selected"] - 1])
+
+    def _select(self, number: int) -> None:
+        self._settings["selected"] = number
 
     def _add_protection(self) -> None:
         self._add_level(OVER_VOLTAGE, "over_voltage_v", lambda c: c.over_voltage_span_v)
@@ -250,11 +262,7 @@ class E36300(Supply):
             channel = Channel.rated(world, Terminal(self.name, number), self._traits, volts, amps)
             self._channels.append(channel)
             self._add_summary(number, channel.output)
-        self._settings["selected"] = self._defaults["selected"] = 0
-        self._on("INSTrument:NSELect", lambda a: self._select(round(a.number(1, 3)) - 1), 1)
-        self._on("INSTrument:NSELect?", lambda _: f"{self._settings['selected'] + 1:+d}")
-        self._on("INSTrument[:SELect]", self._select_by_name, 1)
-        self._on("INSTrument[:SELect]?", lambda _: f"CH{self._settings['selected'] + 1}")
+        self._add_selection(("CH1", "CH2", "CH3"), aliases=("P6V", "P25V", "N25V"))
         for keyword in ("VOLTage", "CURRent"):
             self._add_trip(f"[SOURce:]{keyword}:PROTection", keyword.lower())
         self._add_protection()
@@ -266,18 +274,9 @@ class E36300(Supply):
         header = f"STATus:QUEStionable:INSTrument:ISUMmary{number}:CONDition?"
         self._on(header, lambda _: bits[output.mode])
 
-    def _select(self, index: int) -> None:
-        self._settings["selected"] = index
-
-    def _select_by_name(self, arguments: Arguments) -> None:
-        names = ("CH1", "CH2", "CH3", "P6V", "P25V", "N25V")
-        if arguments.text() not in names:
-            raise ScpiError(-224, "Illegal parameter value")
-        self._select(names.index(arguments.text()) % 3)
-
     def _aimed_at(self, arguments: Arguments) -> Sequence[Channel]:
         if arguments.channels is None:
-            return (self._channels[self._settings["selected"]],)
+            return (self._channels[self._settings["selected"] - 1],)
         return self._listed(arguments.channels)
 
 
@@ -297,9 +296,7 @@ class N5700(Supply):
             ammeter=ReadBack(amps, 6e-4, self._traits, world.noise),
         )
         self._channels.append(channel)
-        self._settings["low_limit_v"] = self._defaults["low_limit_v"] = 0.0
-        self._on("[SOURce:]VOLTage:LIMit:LOW", self._set_low_limit, 1)
-        self._on("[SOURce:]VOLTage:LIMit:LOW?", lambda _: real(self._settings["low_limit_v"]))
+        self._add_value("[SOURce:]VOLTage:LIMit:LOW", "low_limit_v", 0.0, self._low_limit, real)
         modes = {None: "+0", "CV": "+256", "CC": "+1024"}
         trips = {None: "+0", "voltage": "+1", "current": "+2"}
         self._on("STATus:OPERation:CONDition?", lambda _: modes[output.mode])
@@ -322,11 +319,11 @@ class N5700(Supply):
         if field == "set_voltage_v" and value * 0.95 < self._settings["low_limit_v"]:
             raise ScpiError(353, "VOLT setting conflicts with VOLT:LIM:LOW setting")
 
-    def _set_low_limit(self, arguments: Arguments) -> None:
+    def _low_limit(self, arguments: Arguments) -> float:
         value = arguments.number(0, self._channels[0].most_v)
         if value > self._output.set_voltage_v * 0.95:
             raise ScpiError(354, "VOLT:LIM:LOW setting conflicts with VOLT setting")
-        self._settings["low_limit_v"] = value
+        return value
 
 
 TWINS = {

@@ -25,18 +25,10 @@ class E3600(Supply):
         for number, rating in enumerate(ratings, start=1):
             terminal = Terminal(self.name, number)
             self._channels.append(Channel.rated(self._world, terminal, self._traits, *rating))
-        self._settings["selected"] = self._defaults["selected"] = 1
         self._on("OUTPut[:STATe]", self._switch_all, 1)
-        if len(ratings) == 1:
-            return
-        self._add_flag("OUTPut:TRACk[:STATe]", "tracking", False)
-        self._on("INSTrument:NSELect", lambda a: self._select(round(a.number(1, len(names)))), 1)
-        self._on("INSTrument:NSELect?", lambda _: f"{self._settings['selected']:+d}")
-        self._on("INSTrument[:SELect]", lambda a: self._select(_named(a, names)), 1)
-        self._on("INSTrument[:SELect]?", lambda _: names[self._settings["selected"] - 1])
-
-    def _select(self, number: int) -> None:
-        self._settings["selected"] = number
+        if len(ratings) > 1:
+            self._add_flag("OUTPut:TRACk[:STATe]", "tracking", False)
+            self._add_selection(names)
 
     def _aimed_at(self, arguments: Arguments) -> Sequence[Channel]:
         self._require_remote()
@@ -57,12 +49,6 @@ class E3600(Supply):
         for channel in self._channels:
             channel.output.on = arguments.flag()
             channel.output.solve()
-
-
-def _named(arguments: Arguments, names: Sequence[str]) -> int:
-    if arguments.text() not in names:
-        raise ScpiError(-224, "Illegal parameter value")
-    return names.index(arguments.text()) + 1
 
 
 class E3631A(E3600):
@@ -113,9 +99,10 @@ class E364xA(E3600):
         channel.output.solve()
 
     def _choose_range(self, arguments: Arguments) -> None:
-        names = ("LOW", "HIGH", *(f"P{volts}V" for volts, _ in self._ranges))
+        low, high = self._ranges
+        ranges = {"LOW": low, "HIGH": high, f"P{low[0]}V": low, f"P{high[0]}V": high}
         (channel,) = self._aimed_at(arguments)
-        _use_range(channel, *self._ranges[(_named(arguments, names) - 1) % 2])
+        _use_range(channel, *arguments.named(ranges))
 
     def _reset(self) -> None:
         super()._reset()

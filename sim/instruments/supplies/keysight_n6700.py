@@ -42,9 +42,9 @@ class N6700(Supply):
         self._on("SYSTem:CHANnel[:COUNt]?", lambda _: f"{len(self._channels):+d}")
         watchdog = "OUTPut:PROTection:WDOG"
         self._add_flag(f"{watchdog}[:STATe]", "watchdog", False)
-        self._settings["watchdog_s"] = self._defaults["watchdog_s"] = 60
-        self._on(f"{watchdog}:DELay", self._set_watchdog_delay, 1)
-        self._on(f"{watchdog}:DELay?", lambda _: real(self._settings["watchdog_s"]))
+        self._add_value(
+            f"{watchdog}:DELay", "watchdog_s", 60, lambda a: round(a.number(1, 3600)), real
+        )
         self._reset()
 
     def receive(self, data: bytes) -> bytes:
@@ -60,9 +60,6 @@ class N6700(Supply):
         delay_s = self._settings["watchdog_s"] if self._settings["watchdog"] else math.inf
         for channel in self._channels:
             channel.output.watchdog_due_s = self._world.now_s + delay_s
-
-    def _set_watchdog_delay(self, arguments: Arguments) -> None:
-        self._settings["watchdog_s"] = round(arguments.number(1, 3600))
 
     def _aimed_at(self, arguments: Arguments) -> Sequence[Channel]:
         if arguments.channels is None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from kelvinbench.sim.instruments.instrument import Ieee488Instrument
-from kelvinbench.sim.instruments.scpi import Arguments, illegal_value
+from kelvinbench.sim.instruments.scpi import Arguments, on_off
 from kelvinbench.sim.instruments.supplies.keysight import Channel, supply_mains
 from kelvinbench.sim.physics import Harness, World
 from kelvinbench.sim.spec import InstrumentSpec, Terminal
@@ -38,10 +38,6 @@ class _Panel:
     tracking: bool = False
 
 
-def _on_off(value: bool) -> str:
-    return "ON" if value else "OFF"
-
-
 class Dp800(Ieee488Instrument):
     NO_ERROR = '0,"No error"'
 
@@ -53,7 +49,7 @@ class Dp800(Ieee488Instrument):
         ]
         self._on("INSTrument:NSELect", self._select, 1)
         self._on("INSTrument:NSELect?", lambda _: str(self._selected + 1))
-        self._add_named("OUTPut[:STATe]", self._switch, lambda p: _on_off(p.channel.output.on))
+        self._add_named("OUTPut[:STATe]", self._switch, lambda p: on_off(p.channel.output.on))
         self._add_query("OUTPut:MODE?", lambda p: p.channel.output.mode or "UR")
         self._add_query("MEASure[:VOLTage][:DC]?", self._measure_volts)
         self._add_query("MEASure:CURRent[:DC]?", self._measure_amps)
@@ -99,10 +95,8 @@ class Dp800(Ieee488Instrument):
         """The output named first, or else the selected one, and the other parameters."""
         if not arguments.values or not arguments.text().startswith("CH"):
             return self._panels[self._selected], arguments
-        names = [f"CH{number + 1}" for number in range(len(self._panels))]
-        if arguments.text() not in names:
-            raise illegal_value()
-        return self._panels[names.index(arguments.text())], Arguments(arguments.values[1:], None)
+        panels = {f"CH{number}": panel for number, panel in enumerate(self._panels, start=1)}
+        return arguments.named(panels), Arguments(arguments.values[1:], None)
 
     def _add_query(self, pattern: str, show: Callable[[_Panel], str]) -> None:
         self._on(pattern, lambda a: show(self._aim(a)[0]), 1)
@@ -124,7 +118,7 @@ class Dp800(Ieee488Instrument):
 
     def _add_state(self, pattern: str, field: str) -> None:
         self._add_named(
-            pattern, lambda p, a: setattr(p, field, a.flag()), lambda p: _on_off(getattr(p, field))
+            pattern, lambda p, a: setattr(p, field, a.flag()), lambda p: on_off(getattr(p, field))
         )
 
     def _add_protection(self, keyword: str, field: str, trip: str) -> None:
@@ -175,10 +169,8 @@ class Dp800(Ieee488Instrument):
             output.trip = None
 
     def _choose_range(self, arguments: Arguments) -> None:
-        if arguments.text() not in _DP811_RANGES:
-            raise illegal_value()
         (panel,) = self._panels
-        panel.rated_v, panel.rated_a = _DP811_RANGES[arguments.text()]
+        panel.rated_v, panel.rated_a = arguments.named(_DP811_RANGES)
         panel.volts, panel.amps = min(panel.volts, panel.rated_v), min(panel.amps, panel.rated_a)
         self._solve(panel)
 

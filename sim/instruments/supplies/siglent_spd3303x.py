@@ -51,15 +51,10 @@ class Spd3303x(Instrument):
     def _refuse(self, error: ScpiError) -> None:
         self._errors.append(f"{error.code} {error.text}")
 
-    def _named(self, arguments: Arguments) -> Channel:
-        if arguments.text() not in self._channels:
-            raise ScpiError(-224, "Illegal parameter value")
-        return self._channels[arguments.text()]
-
     def _switch(self, arguments: Arguments) -> None:
         on = arguments.choice("ON", "OFF", index=1) == "ON"
         if arguments.text() != "CH3":  # which is fixed, and has nothing wired to it here
-            output = self._named(arguments).output
+            output = arguments.named(self._channels).output
             # With no protection to latch, a collapsed output recovers when it is switched again.
             output.on, output.trip = on, None
             output.solve()
@@ -75,11 +70,11 @@ class Spd3303x(Instrument):
         return f"{status:#06x}"
 
     def _measure_volts(self, arguments: Arguments) -> str:
-        channel = self._named(arguments)
+        channel = arguments.named(self._channels)
         return f"{abs(channel.voltmeter.read(channel.output.voltage_v)):.3f}"
 
     def _measure_amps(self, arguments: Arguments) -> str:
-        channel = self._named(arguments)
+        channel = arguments.named(self._channels)
         return f"{abs(channel.ammeter.read(channel.output.current_a)):.3f}"
 
     def _turn_off(self) -> None:

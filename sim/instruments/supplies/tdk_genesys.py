@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 
 from kelvinbench.sim.instruments.framing import FramedInstrument
+from kelvinbench.sim.instruments.scpi import on_off
 from kelvinbench.sim.instruments.supplies.keysight import Channel, supply_mains
 from kelvinbench.sim.physics import Harness, World
 from kelvinbench.sim.spec import InstrumentSpec, Terminal
@@ -48,10 +49,6 @@ def _flag(text: str) -> bool:
     return text in ("ON", "1")
 
 
-def _on_off(value: bool) -> str:
-    return "ON" if value else "OFF"
-
-
 def _five_digits(value: float, rating: float) -> str:
     return f"{abs(value):06.{5 - len(str(int(rating)))}f}"
 
@@ -77,9 +74,9 @@ class Genesys(FramedInstrument):
             "IDN?": lambda: f"LAMBDA,{self.model}",
             "SN?": lambda: f"{self._serial_digits}-0001",
             "REV?": lambda: "1U:5.1.2",
-            "OUT?": lambda: _on_off(output.on),
-            "FLD?": lambda: _on_off(output.trips_on_current),
-            "AST?": lambda: _on_off(self._restarts),
+            "OUT?": lambda: on_off(output.on),
+            "FLD?": lambda: on_off(output.trips_on_current),
+            "AST?": lambda: on_off(self._restarts),
             "MODE?": lambda: output.mode or "OFF",
             "MV?": self._measure_volts,
             "MC?": self._measure_amps,
