@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,7 +11,7 @@ from kelvinbench.analysis.drift.projection import Projection, project, project_t
 from kelvinbench.analysis.life.stress import terms_at
 from kelvinbench.analysis.lot import shift
 from kelvinbench.analysis.lot.screening import Screening, screen
-from kelvinbench.analysis.results import to_plain
+from kelvinbench.analysis.results import Result
 from kelvinbench.data.errors import InputError, suggest
 from kelvinbench.data.record.frames import RunData
 
@@ -47,7 +47,7 @@ class AcrossCells:
 
 
 @dataclass(frozen=True)
-class RunAnalysis:
+class RunAnalysis(Result):
     run: str
     lot: str
     plan: str
@@ -80,9 +80,6 @@ class RunAnalysis:
     def projects(self) -> bool:
         """Whether the plan has hours under stress at all."""
         return bool(self.planned_stress_hours or self.stress_hours)
-
-    def to_json(self) -> dict[str, Any]:
-        return to_plain(self)
 
 
 def analyze(

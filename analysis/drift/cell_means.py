@@ -43,9 +43,8 @@ def checked(frame: pd.DataFrame) -> pd.DataFrame:
                 f"Give a number from {low:g} to {high:g}."
             )
         frame = frame.assign(**{name: numbers})
-    if len(
-        twice := frame[frame.duplicated(["serial", "hours", "temperature_c", "power_fraction"])]
-    ):
+    twice = frame[frame.duplicated(["serial", "hours", "temperature_c", "power_fraction"])]
+    if len(twice):
         serial, hours = twice.serial.iloc[0], twice.hours.iloc[0]
         raise InputError(f"Part {serial} has two readings at {hours:g} h. Keep one.")
     return frame.reset_index(drop=True)

@@ -296,10 +296,9 @@ class _Pivots:
         low, high = np.zeros(draws), centre + 6 * spread
         for _ in range(24):  # parts may leave by either side
             level = (low + high) / 2
-            beyond = special.ndtr((centre - level) / spread) + special.ndtr(
-                -(centre + level) / spread
-            )
-            higher = beyond > fraction[:draws]
+            above = special.ndtr((centre - level) / spread)
+            below = special.ndtr(-(centre + level) / spread)
+            higher = above + below > fraction[:draws]
             low, high = np.where(higher, level, low), np.where(higher, high, level)
         return np.asarray((low + high) / 2)
 

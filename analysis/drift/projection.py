@@ -109,8 +109,8 @@ def project(
     panel = panel_of(good)
     parts = len(set(good["serial"]) | set(failures.index))
     end = float(panel.hours[-1]) if panel.values.size else 0.0
-    result = Projection("", threshold, confidence, parts, end, len(failures))
-    result = replace(result, notes=_notes(panel, parts, failures))
+    notes = _notes(panel, parts, failures)
+    result = Projection("", threshold, confidence, parts, end, len(failures), notes=notes)
     if refusal := _too_little(panel):
         return replace(result, headline=refusal)
     fits = [LotPath(panel, path) for path in PATHS if LotPath.can_fit(panel, path)]

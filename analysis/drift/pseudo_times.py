@@ -96,7 +96,9 @@ def fit_paths(readings: pd.DataFrame, path: str, *, with_zero: bool = True) -> p
 
 
 def _abscissa(hours: np.ndarray, path: str) -> np.ndarray:
-    return hours if path == "linear" else np.sqrt(hours) if path == "sqrt" else np.log(hours)
+    if path == "linear":
+        return hours
+    return np.asarray(np.sqrt(hours) if path == "sqrt" else np.log(hours))
 
 
 def last_inspection_error(
@@ -183,8 +185,9 @@ def _crossing(lines: pd.DataFrame, path: str, level: pd.Series, way: pd.Series) 
             level = np.log(level.abs())
         else:
             heads = lines["slope"] * way > 0
-        x = (level - lines["intercept"]) / lines["slope"]
-        time = x if path == "linear" else x * x.abs() if path == "sqrt" else np.exp(x)
+        time = x = (level - lines["intercept"]) / lines["slope"]
+        if path != "linear":
+            time = x * x.abs() if path == "sqrt" else np.exp(x)
     return time.where(heads & (time > 1 / LONGEST_HOURS) & (time < LONGEST_HOURS))
 
 

@@ -56,9 +56,8 @@ def zero_failure_bound(
     check_fraction("The confidence", confidence)
     check_shape(shape)
     time, count = np.broadcast_arrays(np.asarray(times, float), np.asarray(counts, float))
-    if not (np.isfinite(time + count) & (time >= 0) & (count >= 0)).all() or not np.any(
-        time * count
-    ):
+    valid = np.isfinite(time + count) & (time >= 0) & (count >= 0)
+    if not valid.all() or not np.any(time * count):
         raise InputError("Times and counts must be zero or more, with some time on test.")
     if not 0 <= failures <= count.sum() or failures != int(failures):
         raise InputError(f"{failures} failures were given. Give 0 to {count.sum():g}, the units.")

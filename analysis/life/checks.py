@@ -1,7 +1,7 @@
 """Checks on a life model: one shape across cells, and Cox-Snell residuals."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from kelvinbench.analysis.life.fit import LifeFit, check_distribution
 from kelvinbench.analysis.life.likelihood import log_survival
 from kelvinbench.analysis.life.solver import NoFit, maximise
 from kelvinbench.analysis.life.table import Lives, read_lives
+from kelvinbench.analysis.results import Result
 
 MOST_CELLS = 50
 
@@ -29,7 +30,7 @@ class CellFit:
 
 
 @dataclass(frozen=True)
-class ShapeTest:
+class ShapeTest(Result):
     """A likelihood-ratio test of one sigma against one for each cell, each with its own scale."""
 
     cells: tuple[CellFit, ...] = ()
@@ -37,9 +38,6 @@ class ShapeTest:
     degrees_of_freedom: int | None = None
     p_value: float | None = None
     problem: str | None = None
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def cells_of(lives: Lives, columns: Sequence[str]) -> Iterator[tuple[dict[str, float], Lives]]:

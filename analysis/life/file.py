@@ -115,11 +115,8 @@ def _refuse_overlooked(table: pd.DataFrame, unused: Sequence[str]) -> None:
                 f"'{name}' may be the number of units on each row. If so, head it 'count'. If "
                 "not, head it 'note'."
             )
-        if (
-            not has_status
-            and key(name) != "note"
-            and (flags or ("censored" in said and None not in said))
-        ):
+        like_a_status = flags or ("censored" in said and None not in said)
+        if like_a_status and not has_status and key(name) != "note":
             raise InputError(
                 f"'{name}' may say which units failed. If so, head it 'status', or for 0 and 1, "
                 "'failed' or 'censored'. If not, head it 'note'."

@@ -84,9 +84,8 @@ class Likelihood:
         z = self._at @ point
         value = self._constant + count @ log_density(dist, z) + exact * np.log(point[-1])
         gradient = (count * density_slope(dist, z)) @ self._at
-        information = (
-            self._at.T * (count if dist == "lognormal" else count * np.exp(z))
-        ) @ self._at
+        curvature = count if dist == "lognormal" else count * np.exp(z)
+        information = (self._at.T * curvature) @ self._at
         gradient[-1] += exact / point[-1]
         information[-1, -1] += exact / point[-1] ** 2
         if (count := self._span_count).size:

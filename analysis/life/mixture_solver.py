@@ -68,11 +68,8 @@ class _Mixture:
             weighted = np.where(share > 0, count * share * np.array(slopes), 0)
             gradient += list(weighted.sum(axis=1))
             along += weighted[0]
-        return (
-            float(count @ (total - self.jacobian)),
-            np.r_[gradient, along @ self.terms],
-            member[0],
-        )
+        loglik = float(count @ (total - self.jacobian))
+        return loglik, np.r_[gradient, along @ self.terms], member[0]
 
     def starts(self) -> Iterator[Floats]:
         lives, rest = self.lives, np.zeros(self.terms.shape[1])
@@ -160,10 +157,8 @@ def maximise_mixture(lives: Lives, dist: str, populations: int, single: Maximum)
     loglik, point, covariance = max(peaks, key=lambda peak: peak[0])
     own = 1 + 2 * populations
     linear, offset = np.eye(len(point)), np.zeros(len(point))
-    linear[own:, own:], offset[own:] = (
-        mixture.whitening[1:] * mixture.spread,
-        single.parameters[1:-1],
-    )
+    linear[own:, own:] = mixture.whitening[1:] * mixture.spread
+    offset[own:] = single.parameters[1:-1]
     for index in range(1, own, 2):
         linear[index, index] = mixture.spread
         linear[index, own:] = mixture.whitening[0] * mixture.spread

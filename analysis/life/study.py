@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -76,12 +77,9 @@ def study_life(
         fit = fit_mixture(data, dist, model, stress, use, confidence)
 
     lives = read_lives(data, stress)
-    cells = []
-    for condition, cell in cells_of(lives, list(stress)):
-        cells.append((condition, cell))
-        if len(cells) > MOST_CELLS:  # a measured stress, not a few set levels
-            cells = []
-            break
+    cells = list(islice(cells_of(lives, list(stress)), MOST_CELLS + 1))
+    if len(cells) > MOST_CELLS:  # a measured stress, not a few set levels
+        cells = []
     factors = []
     if use and fit.converged and not isinstance(fit, LifeCurve):
         factors = [(at, fit.acceleration_factor(at)) for at, _ in cells]

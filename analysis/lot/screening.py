@@ -212,7 +212,7 @@ def _near_limits(readings: pd.DataFrame, rules: Rules) -> Iterator[NearLimit]:
     first = {serial: (ohm, error) for serial, number, ohm, error in rows if number == 0}
     for serial, number, ohm, error in rows:
         margins = []
-        if rules.tolerance_at == "every" or (rules.tolerance_at == "initial" and number == 0):
+        if rules.judges_tolerance_at(number):
             margins.append(("tolerance", min(ohm - low, high - ohm), error))
         if number and serial in first:
             first_ohm, first_error = first[serial]

@@ -41,6 +41,9 @@ class Rules:
         margin = nominal * _exact(self.tolerance_percent) / 100
         return nominal - margin, nominal + margin
 
+    def judges_tolerance_at(self, inspection: int) -> bool:
+        return self.tolerance_at == "every" or (self.tolerance_at == "initial" and not inspection)
+
     def allowed_drift_ohm(self, initial_ohm: float) -> Decimal | None:
         if self.drift_percent is None:
             return None
@@ -83,16 +86,11 @@ def reading_failure(rules: Rules, reading: Reading, initial: Reading | None) -> 
     """Why this reading fails its part, if it does."""
     if reading.status in (Status.OPEN, Status.SHORT):
         return str(reading.status)
-    if (
-        reading.status != Status.OK
-        or reading.resistance_ohm is None
-        or reading.setpoint_c is not None
-    ):
+    in_a_sweep = reading.setpoint_c is not None
+    if reading.status != Status.OK or reading.resistance_ohm is None or in_a_sweep:
         return None
     value = _exact(reading.resistance_ohm)
-    if rules.tolerance_at == "every" or (
-        rules.tolerance_at == "initial" and not reading.inspection
-    ):
+    if rules.judges_tolerance_at(reading.inspection):
         low, high = rules.tolerance_limits()
         if not low <= value <= high:
             return f"{float(value):.8g} Ω is outside {float(low):.8g} to {float(high):.8g} Ω"

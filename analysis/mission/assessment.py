@@ -24,7 +24,7 @@ from kelvinbench.analysis.mission.demonstration import (
     smallest_trial,
 )
 from kelvinbench.analysis.mission.evidence import TestEvidence, evidence_of
-from kelvinbench.analysis.mission.file import LifeTest, MissionFile, Model
+from kelvinbench.analysis.mission.file import EarlyFailures, LifeTest, MissionFile, Model
 from kelvinbench.analysis.mission.lives import Exposure, Lives, lives_of, too_early
 from kelvinbench.analysis.mission.solder import SolderLife, solder_life
 from kelvinbench.analysis.mission.wear_out import WearOut, wear_out
@@ -252,15 +252,16 @@ def _cautious(life: Lives | None) -> tuple[float | None, float | None, float | N
     return (life.b10_hours.lower, life.fit.upper, life.reliability.lower) if life else (None,) * 3
 
 
-def _against_shape(asked: MissionFile, evidence: TestEvidence | None) -> bool:
-    assert asked.test
-    if evidence:
-        failed = [part.failed_by_hours for part in evidence.parts if part.failed_by_hours]
-        survivors = [(part.hours, 1) for part in evidence.parts if not part.failed_outright]
-    else:
-        failed = asked.test.failure_hours or []
-        survivors = [(asked.test.hours or 0, (asked.test.parts or 0) - len(failed))]
-    return too_early(failed, survivors, asked.model.shape)
+def _outcomes(
+    test: TestEvidence | LifeTest | EarlyFailures,
+) -> tuple[list[float], list[tuple[float, int]]]:
+    """The hours of each failure, and the survivors as pairs of hours and parts."""
+    if isinstance(test, TestEvidence):
+        # The time at which a failure was found is the latest it can have been.
+        failed = [part.failed_by_hours for part in test.parts if part.failed_by_hours]
+        return failed, [(part.hours, 1) for part in test.parts if not part.failed_outright]
+    failed = test.failure_hours or []
+    return failed, [(test.hours or 0, (test.parts or 0) - len(failed))]
 
 
 def _cautions(found: Mission, asked: MissionFile, evidence: TestEvidence | None) -> tuple[str, ...]:
@@ -274,6 +275,7 @@ def _cautions(found: Mission, asked: MissionFile, evidence: TestEvidence | None)
     kept = [name for name in found.test.condition.levels if name not in modelled]
     reach = factor * (found.test.hours or 0)
     soonest = drift and drift.soonest_projected_b10
+    against_shape = too_early(*_outcomes(evidence or asked.test), model.shape)
     notes = {
         f"The mission is taken to have the test's {' and '.join(kept)}.": kept,
         "The mission is harsher than the test: the factor is below 1.": factor < 0.999,
@@ -284,7 +286,7 @@ def _cautions(found: Mission, asked: MissionFile, evidence: TestEvidence | None)
         "The failed parts are counted for the whole test, which flatters the result. Give "
         "test.failure_hours.": asked.test.failures and asked.test.failure_hours is None,
         f"The failures came too early for a shape of {model.shape:g}, so these bounds are not to "
-        "be relied on. Fit the shape, or add [burn_in].": _against_shape(asked, evidence),
+        "be relied on. Fit the shape, or add [burn_in].": against_shape,
         "Drift, not outright failure, may end these parts' life first.": drift
         and (drift.counted.failures or (soonest and soonest < (found.b10_hours or 0))),
         "Drift is carried at the same activation energy as outright failure. Give "
@@ -298,13 +300,6 @@ def _cautions(found: Mission, asked: MissionFile, evidence: TestEvidence | None)
 def _burn_in(asked: MissionFile, evidence: TestEvidence | None) -> BurnIn:
     early = asked.burn_in
     assert early
-    if evidence and not early.parts:
-        # The time at which a failure was found is the latest it can have been.
-        failed = [part.failed_by_hours for part in evidence.parts if part.failed_by_hours]
-        survivors = [(part.hours, 1) for part in evidence.parts if not part.failed_outright]
-    else:
-        typed = early if early.parts else asked.test
-        assert typed
-        failed = typed.failure_hours or []
-        survivors = [(typed.hours or 0, (typed.parts or 0) - len(failed))]
-    return advise(failed, survivors, asked.model.confidence, early.remove_fraction)
+    test = early if early.parts else evidence or asked.test
+    assert test
+    return advise(*_outcomes(test), asked.model.confidence, early.remove_fraction)

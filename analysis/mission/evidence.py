@@ -4,9 +4,9 @@ import math
 import os
 import tomllib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from kelvinbench.analysis.results import to_plain
+from kelvinbench.analysis.results import Result
 from kelvinbench.data.errors import InputError, some_of, suggest
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class PartEvidence:
 
 
 @dataclass(frozen=True)
-class TestEvidence:
+class TestEvidence(Result):
     """One cell of a run. A condition that the record lacks is None."""
 
     __test__ = False  # pytest would take it for a test class
@@ -61,9 +61,6 @@ class TestEvidence:
     @property
     def drift_failures(self) -> int:
         return sum(part.failed_by_drift for part in self.parts)
-
-    def to_json(self) -> dict[str, Any]:
-        return to_plain(self)
 
 
 def evidence_of(
@@ -124,10 +121,8 @@ def _one_cell(run: "RunData", cells: list[str], cell: str | None) -> str:
 
 def _drift_limit_percent(run: "RunData") -> float:
     """The plan's limit, or else the lot's, or else its tolerance."""
-    lot, judge = (
-        run.lot,
-        tomllib.loads(run.attributes["plan_toml"].replace("\xa0", " "))["step"][-1],
-    )
+    lot = run.lot
+    judge = tomllib.loads(run.attributes["plan_toml"].replace("\xa0", " "))["step"][-1]
     stated = judge if "drift_limit_percent" in judge else lot.model_dump()
     percent, ohm = stated.get("drift_limit_percent") or 0, stated.get("drift_limit_ohm") or 0
     return (percent + 100 * ohm / lot.resistance_ohm) or lot.tolerance_percent

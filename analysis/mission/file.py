@@ -318,9 +318,8 @@ class MissionFile(Table):
             problem = "is missing. Give it with parts and hours, or a test with failure times."
             raise KeyProblem("burn_in.failure_hours", problem)
         if not self.phases:
-            if self.target or not (
-                burn_in_from_test if test else burn_in or self.baz or self.solder
-            ):
+            other_question = burn_in_from_test if test else burn_in or self.baz or self.solder
+            if self.target or not other_question:
                 raise KeyProblem("phase", "is missing. Give [test], [model] and a [[phase]].")
             return self
         if not test:
@@ -334,11 +333,8 @@ class MissionFile(Table):
         if self.phases[0].fraction:
             _adds_to_one("phase", "fractions", [phase.fraction or 0 for phase in self.phases])
         target = self.target
-        if (
-            target
-            and not self.hours
-            and (target.reliability or (target.fit and self.model.shape != 1))
-        ):
+        needs_hours = target and (target.reliability or (target.fit and self.model.shape != 1))
+        if needs_hours and not self.hours:
             problem = "is missing. The target needs it: put it above the first [table]."
             raise KeyProblem("mission_hours", problem)
         return self

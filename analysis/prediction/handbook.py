@@ -226,6 +226,12 @@ def _package(sheet: Worksheet) -> dict[str, float]:
     return dict(BOOK["packages"][choose("package", text, BOOK["packages"])])
 
 
+def _pi_l(years: float) -> float:
+    if years <= 0.1:
+        return 2
+    return 1 if years >= 2 else 0.01 * math.exp(5.35 - 0.35 * years)
+
+
 def _microcircuit(sheet: Worksheet, at: Setting) -> Factors:
     row, ea = at.part.constants, None
     size = sheet.take(row["size"])
@@ -244,7 +250,7 @@ def _microcircuit(sheet: Worksheet, at: Setting) -> Factors:
         "C1": row["c1"][band],
         "pi_T": 0.1 * _pi_t(sheet, at.part, _junction(sheet, at), ea),
         "C2": package["a"] * pins ** package["b"],
-        "pi_L": 2 if years <= 0.1 else 1 if years >= 2 else 0.01 * math.exp(5.35 - 0.35 * years),
+        "pi_L": _pi_l(years),
     }
 
 

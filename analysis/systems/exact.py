@@ -130,4 +130,6 @@ def _module(term: tuple[Any, ...]) -> str | Gate:
     kind, members = term[:2]
     if kind == NODE:
         return str(members)
-    return Gate(len(members) if kind == SERIES else 1 if kind == PARALLEL else term[2], members)
+    if kind == SERIES:
+        return Gate(len(members), members)
+    return Gate(1 if kind == PARALLEL else term[2], members)

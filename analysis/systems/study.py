@@ -70,7 +70,9 @@ def _outline(
 
 
 def _kind(file: SystemFile) -> str:
-    return "network" if file.network else "fault tree" if file.fails else "block diagram"
+    if file.network:
+        return "network"
+    return "fault tree" if file.fails else "block diagram"
 
 
 def _simulated(model: Model, trials: int, seed: int) -> SystemResult:
@@ -117,9 +119,8 @@ def _exact(model: Model, trials: int, seed: int) -> SystemResult:
         notes.append("MTTF and reliability are without repair; the long-run figures are with it.")
     if trials:
         ends = simulate(model.structure, model.lives, trials, seed)
-        result = replace(
-            result, monte_carlo=summarise(ends, seed, hours, mttf, result.unreliability)
-        )
+        check = summarise(ends, seed, hours, mttf, result.unreliability)
+        result = replace(result, monte_carlo=check)
     result = _with_importance(replace(result, notes=tuple(notes)), model, solver, at_end, downtime)
     return _with_cut_sets(result, solver, at_end)
 
