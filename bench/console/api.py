@@ -1,6 +1,6 @@
 """The console's operations as JSON. docs/api.md describes them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import quote
 
@@ -16,16 +16,6 @@ from kelvinbench.service import QueuedJob
 class Refusal:
     problems: list[str]
     fields: dict[str, str]
-
-
-@dataclass(frozen=True)
-class AnswerRequest:
-    prompt_id: int
-    choice: str
-    operator: str = ""
-    serials: list[str] = field(default_factory=list)
-    note: str = ""
-    value: float | None = None
 
 
 @dataclass(frozen=True)
@@ -120,27 +110,24 @@ def router(console: Console) -> APIRouter:
         return console.series(run_id, start_utc, end_utc, buckets)
 
     @api.post("/runs/{run_id}/answer")
-    def answer(request: Request, run_id: str, body: AnswerRequest) -> views.RunView:
+    def answer(request: Request, run_id: str, body: views.AnswerRequest) -> views.RunView:
         """Answer a prompt. The reply has the next one, if that comes promptly."""
-        name = operator_of(request, body.operator)
-        return console.answer(
-            run_id, body.prompt_id, body.choice, name, body.serials, body.note, body.value
-        )
+        return console.answer(run_id, replace(body, operator=operator_of(request, body.operator)))
 
     @api.post("/runs/{run_id}/pause")
     def pause(request: Request, run_id: str, body: CommandRequest) -> views.RunView:
         """Make the bench safe and stop."""
-        return console.pause(run_id, operator_of(request, body.operator), body.reason)
+        return console.command("pause", run_id, operator_of(request, body.operator), body.reason)
 
     @api.post("/runs/{run_id}/resume")
     def resume(request: Request, run_id: str, body: CommandRequest) -> views.RunView:
         """Go on with a paused or interrupted run."""
-        return console.resume(run_id, operator_of(request, body.operator), body.reason)
+        return console.command("resume", run_id, operator_of(request, body.operator), body.reason)
 
     @api.post("/runs/{run_id}/abort")
     def abort(request: Request, run_id: str, body: CommandRequest) -> views.RunView:
         """Make the bench safe and end the run for good."""
-        return console.abort(run_id, operator_of(request, body.operator), body.reason)
+        return console.command("abort", run_id, operator_of(request, body.operator), body.reason)
 
     @api.post("/runs/{run_id}/confirm")
     def confirm(request: Request, run_id: str, body: CommandRequest) -> views.RunView:

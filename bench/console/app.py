@@ -13,6 +13,7 @@ from kelvinbench.console import api, login_routes, pages
 from kelvinbench.console.errors import FieldErrors, NotFound
 from kelvinbench.console.logins import Logins
 from kelvinbench.console.operations import STALLED_AFTER_S, Console
+from kelvinbench.console.pages_render import error_page
 from kelvinbench.console.security import Access, Gate
 from kelvinbench.console.users import Users
 from kelvinbench.data.errors import InputError, RecordError
@@ -59,6 +60,8 @@ def make_app(
 
     @app.exception_handler(RequestValidationError)
     def malformed(request: Request, error: RequestValidationError) -> Response:
+        if not request.scope["path"].startswith(("/api/", "/login")):  # only these check a body
+            return error_page(request, 404, ["Check the address."])
         fields = {
             ".".join(step for step in item["loc"][1:] if isinstance(step, str)): f"{item['msg']}."
             for item in error.errors()[:20]
@@ -81,7 +84,7 @@ def make_app(
 
     app.include_router(api.router(console))
     app.include_router(login_routes.router(access, logins))
-    app.include_router(pages.router(console), include_in_schema=False)
+    app.include_router(pages.router(console))
     return app
 
 
@@ -90,7 +93,7 @@ def _refusal(
 ) -> Response:
     said = [_encodable(problem) for problem in problems]
     if not request.scope["path"].startswith("/api/"):
-        return pages.error_page(request, status, said)
+        return error_page(request, status, said)
     by_field = {_encodable(key): _encodable(text) for key, text in (fields or {}).items()}
     return JSONResponse({"problems": said, "fields": by_field}, status)
 

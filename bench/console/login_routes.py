@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
-from kelvinbench.console import pages
 from kelvinbench.console.logins import SESSION_S, Logins, TooSoon
+from kelvinbench.console.pages_render import login_page
 from kelvinbench.console.security import COOKIE, Access, client_of
 
 
@@ -18,7 +18,7 @@ def router(access: Access, logins: Logins) -> APIRouter:
     def form(request: Request, back: Annotated[str, Query(alias="next")] = "/") -> Response:
         if not access.needs_login:
             return RedirectResponse("/", 303)
-        return pages.login_page(request, onward=back)
+        return login_page(request, onward=back)
 
     @routes.post("/login")
     def log_in(
@@ -30,10 +30,9 @@ def router(access: Access, logins: Logins) -> APIRouter:
         name = name.strip()
         try:
             if not logins.verify(client_of(request), name, password):
-                wrong = "The name or the password is wrong."
-                return pages.login_page(request, wrong, 401, name, back)
+                return login_page(request, "The name or the password is wrong.", 401, name, back)
         except TooSoon as error:
-            return pages.login_page(request, str(error), 429, name, back)
+            return login_page(request, str(error), 429, name, back)
         is_own_page = re.fullmatch(r"/(?!/)[\w/~.-]*", back)
         reply = RedirectResponse(back if is_own_page else "/", 303)
         secure = access.tls or request.headers.get("origin", "").startswith("https://")

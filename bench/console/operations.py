@@ -3,7 +3,8 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from kelvinbench.console import commands, details, lots, overview, practice, standing, views
 from kelvinbench.console.errors import NotFound
@@ -114,29 +115,18 @@ class Console:
         with standing.as_damage(run_id):
             return self._logs.series(self._shelf.run(run_id), start_utc, end_utc, buckets)
 
-    def answer(
-        self,
-        run_id: str,
-        prompt_id: int,
-        choice: str,
-        operator: str,
-        serials: Sequence[str] = (),
-        note: str = "",
-        value: float | None = None,
-    ) -> views.RunView:
-        named = [serial.strip() for serial in serials if serial.strip()]
-        given = rec.Answer(0.0, prompt_id, choice, operator.strip(), named, note.strip(), value)
+    def answer(self, run_id: str, request: views.AnswerRequest) -> views.RunView:
+        named = [serial.strip() for serial in request.serials if serial.strip()]
+        name, note = request.operator.strip(), request.note.strip()
+        given = rec.Answer(0.0, request.prompt_id, request.choice, name, named, note, request.value)
         commands.answer(self._shelf.run(run_id), given)
         return self.run(run_id)
 
-    def pause(self, run_id: str, operator: str, reason: str) -> views.RunView:
-        return self._command("pause", run_id, operator, reason)
-
-    def resume(self, run_id: str, operator: str, reason: str) -> views.RunView:
-        return self._command("resume", run_id, operator, reason)
-
-    def abort(self, run_id: str, operator: str, reason: str) -> views.RunView:
-        return self._command("abort", run_id, operator, reason)
+    def command(self, action: str, run_id: str, operator: str, reason: str) -> views.RunView:
+        """`action` is pause, resume or abort."""
+        folder = self._shelf.run(run_id)
+        look = partial(self._view, run_id, folder)
+        return self._commands.ask(action, folder, look, operator, reason)
 
     def confirm_safe(self, run_id: str, operator: str, what: str) -> views.RunView:
         commands.require_text(operator=operator, reason=what)
@@ -153,12 +143,6 @@ class Console:
     def download(self, run_id: str, name: str) -> views.Download:
         with self._one_report if name == "report.html" else contextlib.nullcontext():
             return details.download(self._shelf.run(run_id), name)
-
-    def _command(self, action: str, run_id: str, operator: str, reason: str) -> views.RunView:
-        folder = self._shelf.run(run_id)
-        return self._commands.ask(
-            action, folder, lambda: self._view(run_id, folder), operator, reason
-        )
 
     def _job(self, job_id: int) -> QueuedJob:
         for job in self.queue.jobs():

@@ -86,10 +86,8 @@ def _stations(shelf: Shelf, runs: list[RunView], jobs: list[JobView]) -> list[St
             station = StationFile.read(Path(path)).station
             key(station.name, station.simulated)
         except InputError as error:
-            name = shelf.name_of(path)
-            unreadable.append(
-                StationView(name, False, "unreadable", None, [], shelf.shorten(error))
-            )
+            name, problem = shelf.name_of(path), shelf.shorten(error)
+            unreadable.append(StationView(name, False, "unreadable", None, [], problem))
     for run in runs:
         if run.station and (run.unsafe or not _is_over(run)):
             holders[key(run.station, run.status.simulated)].append(run)

@@ -1,56 +1,22 @@
 """The console's pages. They show what `Console` gives, and their scripts call the JSON API."""
 
 from collections import Counter
-from collections.abc import Callable, Coroutine
 from importlib import resources
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlencode
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, RedirectResponse
-from fastapi.routing import APIRoute
 
 from kelvinbench.console import pages_barcodes, pages_start
 from kelvinbench.console.errors import NotFound
 from kelvinbench.console.operations import Console
-from kelvinbench.console.pages_render import error_page, login_page, render
-from kelvinbench.data.errors import InputError
-
-__all__ = ["error_page", "login_page", "router"]
+from kelvinbench.console.pages_render import render
 
 MOST_PARTS_LISTED = 1000
 # Stated here, because on Windows the registry may call a script plain text.
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-
-
-class _Page(APIRoute):
-    """Shows a refusal as a page, where the API would give JSON."""
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-
-        async def handle_or_explain(request: Request) -> Response:
-            try:
-                return await handle(request)
-            except InputError as error:
-                status = 404 if isinstance(error, NotFound) else 409
-                return error_page(request, status, error.problems)
-            except RequestValidationError:
-                return error_page(request, 404, ["Check the address."])
-
-        return handle_or_explain
-
-
-def router(console: Console) -> APIRouter:
-    pages = APIRouter(route_class=_Page, include_in_schema=False)
-    _add_static_files(pages)
-    _add_overview(pages, console)
-    _add_starting(pages, console)
-    _add_run(pages, console)
-    return pages
 
 
 def _add_static_files(pages: APIRouter) -> None:
@@ -66,7 +32,10 @@ def _add_static_files(pages: APIRouter) -> None:
         return FileResponse(path, headers=caching, media_type=_MEDIA_TYPES[path.suffix])
 
 
-def _add_overview(pages: APIRouter, console: Console) -> None:
+def router(console: Console) -> APIRouter:
+    pages = APIRouter(include_in_schema=False)
+    _add_static_files(pages)
+
     @pages.get("/")
     def overview(request: Request) -> Response:
         seen = console.overview()
@@ -83,8 +52,6 @@ def _add_overview(pages: APIRouter, console: Console) -> None:
         groups = {name: {w: pages_barcodes.bars(w) for w in group} for name, group in words.items()}
         return render(request, "scanner_card.html", groups=groups)
 
-
-def _add_starting(pages: APIRouter, console: Console) -> None:
     @pages.post("/practice")
     def practice() -> Response:
         made = console.set_up_practice()
@@ -108,8 +75,6 @@ def _add_starting(pages: APIRouter, console: Console) -> None:
     def cancel(job_id: int) -> Response:
         return RedirectResponse(f"/jobs/{console.cancel(job_id).id}", 303)
 
-
-def _add_run(pages: APIRouter, console: Console) -> None:
     @pages.get("/runs/{run_id}")
     def run(request: Request, run_id: str) -> Response:
         return render(request, "run.html", run=console.run(run_id), events=console.events(run_id))
@@ -141,3 +106,5 @@ def _add_run(pages: APIRouter, console: Console) -> None:
     @pages.get("/runs/{run_id}/prompts")
     def prompts(request: Request, run_id: str) -> Response:
         return render(request, "prompts.html", run=console.run(run_id))
+
+    return pages

@@ -38,10 +38,6 @@ _HEADINGS = {
 }
 
 
-def run_url(run_id: str) -> str:
-    return f"/runs/{quote(run_id, safe='')}"
-
-
 def _last_log(cell: CellStatus) -> str:
     values = (
         (cell.temperature_c, ".1f", "°C"),
@@ -66,7 +62,7 @@ _templates.filters.update(
     local_time=lambda utc: wording.local_time(utc) if utc else _NOTHING,
     need_words=lambda kind: _NEEDS.get(kind, "Needs a person"),
     number=lambda value, form: _NOTHING if value is None else format(value, form),
-    run_url=run_url,
+    run_url=lambda run_id: f"/runs/{quote(run_id, safe='')}",
     state_words=lambda state: _STATES.get(state, state.capitalize()),
 )
 

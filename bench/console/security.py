@@ -43,13 +43,11 @@ class Access:
     tls: bool = False
 
     def __post_init__(self) -> None:
-        try:
-            ipaddress.ip_address(self.host)
-        except ValueError:
+        if not _is_address(self.host):
             raise InputError(
                 f"--host {self.host}: is not an IP address. Give one of this PC's, or 0.0.0.0 for "
                 "all, and give its names with --allow-host."
-            ) from None
+            )
         for name in self.allowed_hosts:
             if not re.fullmatch(r"[\w.-]+", name, re.ASCII):
                 raise InputError(f"--allow-host {name}: give a name alone, as in bench.example.")

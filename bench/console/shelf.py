@@ -7,11 +7,10 @@ from typing import Literal
 from kelvinbench.console.errors import NotFound
 from kelvinbench.data.errors import InputError
 from kelvinbench.data.files.lot import Lot
-from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.data.record import RunFolder
 from kelvinbench.job import shipped
 from kelvinbench.launch import SIM
-from kelvinbench.service import Workspace
+from kelvinbench.service import Workspace, text_of
 
 Kind = Literal["plan", "lot", "station"]
 _SLASH = "~"
@@ -96,7 +95,7 @@ class Shelf:
                     with path.open("x", encoding="utf-8", newline="\n") as file:
                         file.write(text)
                 except FileExistsError:
-                    if path.is_symlink() or _text(path) != text:
+                    if path.is_symlink() or text_of(path) != text:
                         continue
                 return self.name_of(path)
         except OSError as error:
@@ -109,10 +108,3 @@ class Shelf:
     def shorten(self, message: object) -> str:
         """With paths that start from the workspace."""
         return str(message).replace(f"{self.workspace.path}{os.sep}", "")
-
-
-def _text(path: Path) -> str | None:
-    try:
-        return Source.read(path).text
-    except InputError:
-        return None

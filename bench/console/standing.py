@@ -103,18 +103,11 @@ def _next_inspection(
         return hours, status.updated_utc + max(left_s, 0)
     if isinstance(current, Shock):
         due = sum(a.step.cycles for a in actions[: place + 1] if isinstance(a, Shock))
-        cycle = journal.last(rec.Cycle)
-        extra = (
-            (
-                cycle.cold_transfer_s,
-                cycle.cold_recovery_s,
-                cycle.hot_transfer_s,
-                cycle.hot_recovery_s,
-            )
-            if cycle
-            else ()
-        )
-        cycle_s = 120 * current.step.dwell_minutes + sum(filter(None, extra))
+        between_dwells = []
+        if cycle := journal.last(rec.Cycle):
+            between_dwells += [cycle.cold_transfer_s, cycle.cold_recovery_s]
+            between_dwells += [cycle.hot_transfer_s, cycle.hot_recovery_s]
+        cycle_s = 120 * current.step.dwell_minutes + sum(filter(None, between_dwells))
         return None, status.updated_utc + max(due - status.cycles, 0) * cycle_s
     return hours, None
 

@@ -39,9 +39,8 @@ def thin(
         kept = np.unique(np.concatenate([kept[[0, -1]], longest, longest + 1, *extremes]))
     trace = Trace([], [])
     stretches = np.searchsorted(gaps, kept).tolist()
-    for n, (time, value) in enumerate(
-        zip(times[kept].tolist(), values[kept].tolist(), strict=True)
-    ):
+    points = zip(times[kept].tolist(), values[kept].tolist(), strict=True)
+    for n, (time, value) in enumerate(points):
         if n and stretches[n] != stretches[n - 1]:
             trace.time_utc.append((trace.time_utc[-1] + time) / 2)
             trace.values.append(None)

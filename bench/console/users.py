@@ -39,10 +39,8 @@ class Users:
 
     def add(self, name: str, password: str) -> None:
         """Or give an existing user a new password."""
-        if (
-            not (0 < len(name) <= 100 and name.isprintable() and name == name.strip())
-            or ":" in name
-        ):
+        is_one_line = name.isprintable() and name == name.strip()
+        if not is_one_line or not 0 < len(name) <= 100 or ":" in name:
             raise InputError("A name is one line of at most 100 characters, with no colon.")
         if not LEAST_PASSWORD_CHARACTERS <= len(password) <= MOST_PASSWORD_CHARACTERS:
             raise InputError(

@@ -1,6 +1,6 @@
 """What the console's operations take and give. The JSON API has the same shapes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from kelvinbench.data.record import RunStatus
@@ -124,6 +124,16 @@ class StartRequest:
     seed: str = ""
     token: str = ""
     """Requests with the same token and content make one job."""
+
+
+@dataclass(frozen=True)
+class AnswerRequest:
+    prompt_id: int
+    choice: str
+    operator: str = ""
+    serials: list[str] = field(default_factory=list)
+    note: str = ""
+    value: float | None = None
 
 
 @dataclass(frozen=True)

@@ -14,4 +14,4 @@ from kelvinbench.service.processes import Launcher, is_alive, last_words
 from kelvinbench.service.schedule import Schedule
 from kelvinbench.service.stations import StationFile, queue_name
 from kelvinbench.service.store import Store
-from kelvinbench.service.workspace import Workspace
+from kelvinbench.service.workspace import Workspace, text_of

@@ -7,10 +7,11 @@ from kelvinbench.service.jobs import JobState, QueuedJob
 from kelvinbench.service.reminders import calibration_dates, calibration_line
 from kelvinbench.service.stations import StationFile
 from kelvinbench.service.survey import SeenRun
+from kelvinbench.wording import local_time
 
 
-def local(time_utc: float) -> datetime.datetime:
-    return datetime.datetime.fromtimestamp(min(time_utc, 2e11), datetime.UTC).astimezone()
+def local_date(time_utc: float) -> datetime.date:
+    return datetime.datetime.fromtimestamp(min(time_utc, 2e11), datetime.UTC).astimezone().date()
 
 
 def activity_lines(runs: list[SeenRun], jobs: list[QueuedJob], since_utc: float) -> list[str]:
@@ -21,7 +22,7 @@ def activity_lines(runs: list[SeenRun], jobs: list[QueuedJob], since_utc: float)
         if not run.is_over or run.status.updated_utc >= since_utc
     ]
     lines += [
-        f"{job.title}: queued for {local(job.due_utc):%a %Y-%m-%d %H:%M}. {job.message}".strip()
+        f"{job.title}: queued for {local_time(job.due_utc)}. {job.message}".strip()
         for job in jobs
         if job.state == JobState.QUEUED
     ]
@@ -45,6 +46,6 @@ def _progress(status: RunStatus) -> str:
     if status.prompt:
         said.append(f"Needs a person: {status.prompt.title}.")
     if status.expected_finish_utc:
-        said.append(f"Ends about {local(status.expected_finish_utc):%a %Y-%m-%d %H:%M}.")
+        said.append(f"Ends about {local_time(status.expected_finish_utc)}.")
     said += [status.reason, f"Verdict: {status.verdict}. {status.summary}"]
     return " ".join(filter(None, said))

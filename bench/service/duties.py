@@ -74,13 +74,13 @@ class Service:
             for path, problem in problems.items():
                 self._notifier.problem(str(path), problem)
             for found in stations.values():
-                self._reminders.of_calibrations(found, digest.local(self._clock()).date())
+                self._reminders.of_calibrations(found, digest.local_date(self._clock()))
 
     def send_digest(self) -> None:
         """Each station hears of its own work, and the service's own targets hear of all."""
         with self._notifier.containing("The daily digest"):
             now, since = self._clock(), self.last_digest_utc
-            today = digest.local(now).date()
+            today = digest.local_date(now)
             survey, jobs = self._surveyor.survey(), self.queue.jobs(*OPEN_STATES)
             stations, problems = self._stations()
             horizon = max(self.settings.calibration_reminder_days, default=-1)

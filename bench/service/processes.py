@@ -20,16 +20,11 @@ class Launcher:
     def launch(self, arguments: list[str], log: Path) -> None:
         """Start `kelvinbench ARGUMENTS`, with its output in a new `log`. Raises OSError."""
         log.parent.mkdir(parents=True, exist_ok=True)
+        command = [sys.executable, "-m", "kelvinbench", *arguments]
+        env = os.environ | {"PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1"}
         with log.open("wb") as output:
-            self._children.append(
-                _detached(
-                    [sys.executable, "-m", "kelvinbench", *arguments],
-                    output,
-                    cwd=log.parent,
-                    env=os.environ | {"PYTHONUTF8": "1", "PYTHONUNBUFFERED": "1"},
-                    stdin=subprocess.DEVNULL,
-                )
-            )
+            child = _detached(command, output, cwd=log.parent, env=env, stdin=subprocess.DEVNULL)
+            self._children.append(child)
 
     def reap(self) -> None:
         self._children = [child for child in self._children if child.poll() is None]

@@ -69,6 +69,7 @@ def calibration_dates(station: Station) -> Iterator[tuple[str, datetime.date]]:
 
 def calibration_line(name: str, due: datetime.date, today: datetime.date) -> str:
     days = (due - today).days
-    span = f"{abs(days)} day{'s' * (abs(days) != 1)}"
-    when = "today" if days == 0 else f"in {span}" if days > 0 else f"OVERDUE by {span}"
-    return f"{name}: calibration due {due}, {when}."
+    if days == 0:
+        return f"{name}: calibration due {due}, today."
+    when = "in" if days > 0 else "OVERDUE by"
+    return f"{name}: calibration due {due}, {when} {abs(days)} day{'s' * (abs(days) != 1)}."

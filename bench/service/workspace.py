@@ -92,13 +92,14 @@ class Workspace:
         folders = (self.path, self.path / kind)
         loose, filed = (sorted(filter(self._lists, f.glob("*.toml"))) for f in folders)
         return [
-            *(path for path in loose if _is_marked(_text(path), kind)),
+            *(path for path in loose if _is_marked(text_of(path), kind)),
             # An alerts file may sit beside its station, and an error would quote its URLs.
-            *(p for p in filed if _is_marked(text := _text(p), kind) or not _holds_urls(text)),
+            *(p for p in filed if _is_marked(text := text_of(p), kind) or not _holds_urls(text)),
         ]
 
 
-def _text(path: Path) -> str:
+def text_of(path: Path) -> str:
+    """Empty for a file that cannot be read."""
     try:
         return Source.read(path).text
     except InputError:
