@@ -44,16 +44,15 @@ _SAID = (
 
 def explain(name: str, error: Exception) -> Finding:
     """From the error alone."""
+    problem = partial(Finding, name, "problem")
     if not isinstance(error, InstrumentError):
-        return Finding(
-            name, "problem", f"its driver raised {error!r}", "driver", "Mend the driver."
-        )
-    said = _without_name(error)
+        return problem(f"its driver raised {error!r}", "driver", "Mend the driver.")
+    said = str(error).removeprefix(f"{error.instrument}: ").rstrip(".")
     for pattern, cause, remedy in _SAID:
         if re.search(pattern, said):
-            return Finding(name, "problem", said, cause, remedy)
+            return problem(said, cause, remedy)
     remedy = "If the instrument is sound, its driver may be at fault: report it, with the log."
-    return Finding(name, "problem", said, "fault", remedy)
+    return problem(said, "fault", remedy)
 
 
 def diagnose(
@@ -164,10 +163,6 @@ def _use_instead(drivers: list[str]) -> str:
         return "Check the address. No built-in driver fits it, but you can write your own."
     choices = " or ".join(f'driver = "{name}"' for name in drivers)
     return f"If the address is right, write {choices}."
-
-
-def _without_name(error: InstrumentError) -> str:
-    return str(error).removeprefix(f"{error.instrument}: ").rstrip(".")
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:

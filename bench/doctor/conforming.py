@@ -65,7 +65,7 @@ def conform_instrument(
 
         factory = partial(catalog.create, station.instruments[name].driver)
         with suppress(Stop):
-            conform(factory, visit.config(name), visit.context, wiring, energise, report)
+            conform(factory, visit.rig.config(name), visit.context, wiring, energise, report)
 
 
 def _serving(station: Station, board: Board) -> set[str | None]:
@@ -87,13 +87,12 @@ def _require_isolated(visit: Visit, key: str, board: Board) -> None:
 
 def _require_idle(visit: Visit, name: str) -> None:
     """The checks end in the safe state, which would spoil whatever else is using it."""
-    problems = []
+    live = []
     with suppress(Exception):  # a driver that cannot tell fails the checks
-        live = [f"{f.subject}: {f.message}" for f in state_of(visit, name) if f.status == "on"]
+        live = [found for found in state_of(visit, name) if found.status == "on"]
+    if live:
         remedy = "Switch it off, or to ambient, by hand before --energise. Nothing was changed."
-        problems += [f"{said}. {remedy}" for said in live]
-    if problems:
-        raise InputError(*problems)
+        raise InputError(*(f"{found.subject}: {found.message}. {remedy}" for found in live))
 
 
 def _wiring_of(station: Station, name: str) -> Wiring:
@@ -143,7 +142,7 @@ def _levels(visit: Visit, name: str, wiring: Wiring) -> list[str]:
         relays = " and ".join(map(str, sorted({wiring.relays[0], wiring.relays[-1]})))
         lines.append(f"Load relays {relays} are closed and opened, with their supply off.")
     if wiring.temperature_c is not None:
-        humid = f" and {wiring.humidity_percent:g} % RH" * visit.config(name).humidity
+        humid = f" and {wiring.humidity_percent:g} % RH" * visit.rig.config(name).humidity
         lines.append(f"The chamber is set to {wiring.temperature_c:g} °C{humid}.")
     if wiring.event:
         lines.append(f"Event {wiring.event} is switched on and off, which moves the basket.")

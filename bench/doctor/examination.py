@@ -51,14 +51,10 @@ def _findings(visit: Visit, energise: bool) -> Iterator[Finding]:
         yield visit.connect(name)
         if name in visit.answering:
             yield from attempt(name, state_of(visit, name))
-    junctions = [
-        (f"{name} thermocouple", c.thermocouple, c) for name, c in station.chambers.items()
-    ]
-    for subject, terminal, chamber in [
-        ("room thermocouple", station.room_thermocouple, None),
-        *junctions,
-    ]:
+    junctions = [(name, c.thermocouple, c) for name, c in station.chambers.items()]
+    for place, terminal, chamber in [("room", station.room_thermocouple, None), *junctions]:
         if terminal:
+            subject = f"{place} thermocouple"
             yield from attempt(subject, references.thermocouple(visit, subject, terminal, chamber))
     for name in station.check_standards:
         subject = f"check standard {name}"

@@ -39,9 +39,8 @@ class DoctorLog:
         self.remark(f"Made {datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M:%S} UTC")
         self.remark(f"Python {platform.python_version()} on {platform.platform()}")
         self.remark(", ".join(f"{name} {_version(name)}" for name in _PACKAGES))
-        self.remark(
-            f"VISA library {station.visa_library}" + ", SIMULATED" * bool(station.simulation)
-        )
+        mark = ", SIMULATED" if station.simulation else ""
+        self.remark(f"VISA library {station.visa_library}{mark}")
         for name, entry in station.instruments.items():
             self.remark(
                 f"{name}: {entry.driver} at {entry.address}, time-out {entry.timeout_s:g} s, "

@@ -44,9 +44,6 @@ class Tap:
         self._resource: Any = None
         self.attempt = Attempt()
 
-    def forget(self) -> None:
-        self.attempt = Attempt()
-
     def open_resource(self, address: str) -> Any:
         self._resource = self._open_resource(address)
         return self._resource

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from kelvinbench.doctor.findings import Finding
@@ -82,15 +83,12 @@ class _Proof:
         assert board.supply
         names = list(dict.fromkeys(relay.instrument for relay in board.relays))
         for _ in range(3):
-            for name in (None, *names):
-                try:
-                    if name is None:
-                        self._switch_off()
-                    else:
-                        numbers = [r.number for r in board.relays if r.instrument == name]
-                        self._visit.rig.relays(name).set_relays(numbers, False)
-                except Exception as error:
-                    problem = str(error)
+            with suppress(Exception):
+                self._switch_off()
+            for name in names:
+                numbers = [r.number for r in board.relays if r.instrument == name]
+                with suppress(Exception):
+                    self._visit.rig.relays(name).set_relays(numbers, False)
             try:
                 if not (problem := why_not_isolated(self._visit, board)):
                     return []

@@ -70,7 +70,7 @@ def _relays(visit: Visit, name: str, mainframe: roles.Relays) -> Iterator[Findin
 
 
 def _chamber(visit: Visit, name: str, controller: roles.Chamber) -> Iterator[Finding]:
-    config = visit.config(name)
+    config = visit.rig.config(name)
     for loop in config.loops:
         celsius, setpoint_c, alarm = controller.read_chamber(loop)
         subject = f"{name} loop {loop}" if len(config.loops) > 1 else name

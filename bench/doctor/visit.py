@@ -13,8 +13,8 @@ from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.doctor.causes import diagnose
 from kelvinbench.doctor.findings import Finding
 from kelvinbench.doctor.log import DoctorLog
-from kelvinbench.doctor.probing import Tap
-from kelvinbench.drivers.roles import InstrumentConfig, LinkContext
+from kelvinbench.doctor.probing import Attempt, Tap
+from kelvinbench.drivers.roles import LinkContext
 from kelvinbench.engine import StopFlag, real_surroundings
 from kelvinbench.job import shipped
 from kelvinbench.launch import SIM, prepare
@@ -63,9 +63,6 @@ class Visit:
     def station(self) -> Station:
         return self.inputs.station
 
-    def config(self, name: str) -> InstrumentConfig:
-        return self.rig.config(name)
-
     def stop_if_asked(self) -> None:
         if self.flag.stop:
             raise self.flag.stop
@@ -73,7 +70,7 @@ class Visit:
     def connect(self, name: str) -> Finding:
         entry, instrument = self.station.instruments[name], self.rig.instruments[name]
         if name not in self.in_use:
-            self.tap.forget()
+            self.tap.attempt = Attempt()
             try:
                 identity = instrument.connect()
                 if not self.station.simulation and (key := identity_key(identity)):
