@@ -73,9 +73,8 @@ def check_standards(subject: Subject) -> Section:
         where = ", ".join(map(str, bad.inspection.unique()))
         result = f"{len(bad)} FAILED, at inspection {where}" if len(bad) else "all in limits"
         lowest, highest = number(ppm.min(), "+z,.1f"), number(ppm.max(), "+z,.1f")
-        due, lapsed = _calibration(
-            str(known.get(standard, {}).get("calibration_due", "")), last_day
-        )
+        stated = known.get(standard, {}).get("calibration_due", "")
+        due, lapsed = _calibration(str(stated), last_day)
         rows.append([standard, meter, str(len(own)), lowest, highest, result, due])
         flagged.append(lapsed or bool(len(bad)))
     headings = ["Standard", "Meter", ">Readings", ">Lowest, ppm", ">Highest, ppm", "Result"]
@@ -84,12 +83,10 @@ def check_standards(subject: Subject) -> Section:
 
 
 def log(subject: Subject) -> Section:
-    reason = subject.facts["override_reason"]
     blocks: list[Block] = []
-    if reason:
-        blocks.append(
-            Words(f"{subject.facts['operator']} overrode the pre-flight check: {reason}", "doubt")
-        )
+    if reason := subject.facts["override_reason"]:
+        said = f"{subject.facts['operator']} overrode the pre-flight check: {reason}"
+        blocks.append(Words(said, "doubt"))
     gaps = [
         [
             *(moment(gap.from_utc), moment(gap.time_utc), duration(gap.unobserved_hours)),
@@ -101,9 +98,8 @@ def log(subject: Subject) -> Section:
     blocks += listing(headings, gaps)
     events = pd.concat([subject.events(*front.NOTES, "imported"), front.faults(subject)])
     rows = []
-    for (kind, cell, message), same in events.sort_index().groupby(
-        ["kind", "cell", "message"], sort=False
-    ):
+    repeats = events.sort_index().groupby(["kind", "cell", "message"], sort=False)
+    for (kind, cell, message), same in repeats:
         again = f" ({len(same):,} times, until {moment(same.time_utc.max())})" * (len(same) > 1)
         when = moment(same.time_utc.min())
         rows.append([when, kind.replace("_", " "), subject.cell_name(cell), message + again])
@@ -125,6 +121,5 @@ def record(subject: Subject) -> Section:
         )
     made = f"Run {facts['run_id']}, {facts['journal_rows']:,} records, "
     made += f"by Kelvinbench {facts['software_version']}. SHA-256 hash:"
-    return Section(
-        "The record", [Words(made), Words(facts["journal_hash"], "hash"), checked], "seal"
-    )
+    blocks = [Words(made), Words(facts["journal_hash"], "hash"), checked]
+    return Section("The record", blocks, "seal")

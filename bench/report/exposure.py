@@ -49,12 +49,8 @@ def _soaks(plan: Plan, own: dict[str, pd.DataFrame]) -> Iterator[Row]:
         for soak in loaded:
             periods, rest = divmod(soak.hours * 60, soak.on_minutes + soak.off_minutes)
             wanted += (periods * soak.on_minutes + min(rest, soak.on_minutes)) / 60
-        known = len(log) or powered > 0
-        yield (
-            "Time under load",
-            f"{number(round(wanted, 2))} h",
-            f"{number(powered)} h" if known else NOT_RECORDED,
-        )
+        achieved = f"{number(powered)} h" if len(log) or powered > 0 else NOT_RECORDED
+        yield "Time under load", f"{number(round(wanted, 2))} h", achieved
     start = 0.0
     for index, soak in enumerate(plan.soaks):
         end = start + soak.hours
@@ -64,9 +60,8 @@ def _soaks(plan: Plan, own: dict[str, pd.DataFrame]) -> Iterator[Row]:
         mean = f", mean {number(celsius.mean(), '.1f')} °C" if celsius.count() else ""
         yield f"Temperature{when}", _band(*soak.band), span(celsius, ".1f", "°C") + mean
         if humidity := soak.humidity_percent:
-            band = _band(
-                humidity - soak.humidity_band_percent, humidity + soak.humidity_band_percent, "% RH"
-            )
+            half = soak.humidity_band_percent
+            band = _band(humidity - half, humidity + half, "% RH")
             yield f"Humidity{when}", band, span(good.humidity_percent, ".1f", "% RH")
         if soak.load_percent:
             load = f"{soak.load_percent:g} % of rated power"
@@ -118,21 +113,18 @@ def _overloads(plan: Plan, own: dict[str, pd.DataFrame]) -> Iterator[Row]:
     asked = own["conditions"].query("kind == 'overload'").set_index("step").part_voltage_v
     pulses = own["pulses"].query("status != 'started'")
     for place, step in enumerate(plan.steps, 1):
-        if step.kind == "overload":
-            volts = (
-                f"{asked[place]:.4g} V a part"
-                if place in asked
-                else f"{step.voltage_factor:g} × rated voltage"
-            )
-            given = pulses[pulses.step.str.match(rf"{place}(\D|$)").astype(bool)]
-            achieved = NOT_RECORDED
-            if len(given):
-                proved = {"ok": "proved", "given": "not proved"}.get(
-                    given.status.iloc[-1], "faulty"
-                )
-                volts_given = span(given.voltage_v, ".4g", "V")
-                achieved = f"supply {volts_given} for {span(given.seconds, '.2f', 's')}, {proved}"
-            yield "Overload", f"{volts} for {step.seconds:g} s", achieved
+        if step.kind != "overload":
+            continue
+        volts = f"{step.voltage_factor:g} × rated voltage"
+        if place in asked:
+            volts = f"{asked[place]:.4g} V a part"
+        given = pulses[pulses.step.str.match(rf"{place}(\D|$)").astype(bool)]
+        achieved = NOT_RECORDED
+        if len(given):
+            proved = {"ok": "proved", "given": "not proved"}.get(given.status.iloc[-1], "faulty")
+            volts_given = span(given.voltage_v, ".4g", "V")
+            achieved = f"supply {volts_given} for {span(given.seconds, '.2f', 's')}, {proved}"
+        yield "Overload", f"{volts} for {step.seconds:g} s", achieved
 
 
 def _readings(plan: Plan, own: dict[str, pd.DataFrame]) -> Iterator[Row]:

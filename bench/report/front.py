@@ -87,40 +87,29 @@ def conditions(subject: Subject) -> list[str]:
     if cycles := sum(shock.cycles for shock in plan.shocks):
         done.append(f"{facts['cycles']:,} of {cycles:,} cycles")
     lines = [line + f" ({n} such steps)" * (n > 1) for line, n in Counter(lines).items()]
-    lines.append(
-        f"Readings are to be at {plan.reading.temperature_c:g} ±{plan.reading.band_c:g} °C."
-    )
+    reading = plan.reading
+    lines.append(f"Readings are to be at {reading.temperature_c:g} ±{reading.band_c:g} °C.")
     if done:
-        lines.append(
-            f"{'By the sheet' if facts['imported'] else 'Achieved'}: {' and '.join(done)}."
-        )
+        label = "By the sheet" if facts["imported"] else "Achieved"
+        lines.append(f"{label}: {' and '.join(done)}.")
     return lines
 
 
 def _stress(step: steps.Step, by_cell: bool) -> str:
     match step:
         case steps.SoakStep():
-            at = (
-                "each cell's conditions"
-                if by_cell
-                else f"{step.temperature_c:g} ±{step.band_c:g} °C"
-            )
-            at += f", {step.humidity_percent:g} % RH" if step.humidity_percent else ""
-            if not by_cell:
-                at += (
-                    f", {step.load_percent:g} % of rated power"
-                    if step.load_percent
-                    else ", no load"
-                )
+            at = f"{step.temperature_c:g} ±{step.band_c:g} °C"
+            humidity = f", {step.humidity_percent:g} % RH" if step.humidity_percent else ""
+            load = f"{step.load_percent:g} % of rated power" if step.load_percent else "no load"
+            at = f"each cell's conditions{humidity}" if by_cell else f"{at}{humidity}, {load}"
             if step.off_minutes and (by_cell or step.load_percent):
                 at += f", {step.on_minutes:g} min on and {step.off_minutes:g} min off"
             return f"{number(step.hours)} h at {at}."
         case steps.ShockStep():
             cold, hot = step.bands
             extremes = f"{number(cold.high_c)} to {number(hot.low_c, '+g')} °C"
-            return (
-                f"{counted(step.cycles, 'cycle')}, {extremes}, {step.dwell_minutes:g} min at each."
-            )
+            cycles = counted(step.cycles, "cycle")
+            return f"{cycles}, {extremes}, {step.dwell_minutes:g} min at each."
         case steps.SweepStep():
             return f"a sweep through {', '.join(map(number, step.temperatures_c))} °C."
         case steps.OverloadStep():

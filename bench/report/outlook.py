@@ -22,12 +22,8 @@ def projection(subject: Subject) -> Section | None:
         where = ", ".join(filter(None, [subject.cell_name(cell.name), condition(cell.conditions)]))
         goal = f"Hours to a shift of ±{found.threshold_percent:g} % ({found.threshold_source})"
         blocks.append(Words(f"{goal}: {where}" if where else goal, "heading"))
-        blocks.append(
-            Words(
-                " ".join([own.headline, *own.notes]),
-                "doubt lead" if own.disputed else "lead" * bool(own.paths),
-            )
-        )
+        style = "doubt lead" if own.disputed else "lead" * bool(own.paths)
+        blocks.append(Words(" ".join([own.headline, *own.notes]), style))
         blocks += _paths(own, cell.to_drift_limit)
     if projects:
         key = (
@@ -60,10 +56,11 @@ def _paths(own: Projection, to_limit: Projection | None) -> list[Block]:
     rows = []
     for found in own.paths:
         limit = to_limit.by(found.path) if to_limit else None
+        plausible = "yes" if found.plausible else "no"
         rows.append(
             [
                 found.path + (f", n = {found.exponent:.2f}" if found.exponent else ""),
-                "best" if found.path == own.best_path else "yes" if found.plausible else "no",
+                "best" if found.path == own.best_path else plausible,
                 number(found.prediction_error, ",.1f") or "–",
                 *(*_bounded(found.b10), *_bounded(found.b50), hours_text(found.extrapolation)),
                 hours_text(limit.b10.estimate) if limit else "",

@@ -42,9 +42,8 @@ def summary(subject: Subject) -> Section:
 def part_table(subject: Subject) -> Section:
     parts, frame = subject.parts.set_index("serial"), subject.shifts
     readings = subject.run.good_readings
-    readings = readings[readings.setpoint_c.isna()].drop_duplicates(
-        ["serial", "inspection"], keep="last"
-    )
+    readings = readings[readings.setpoint_c.isna()]
+    readings = readings.drop_duplicates(["serial", "inspection"], keep="last")
     numbers = sorted(readings.inspection.unique())
     largest = frame.shift_ppm.abs().groupby(frame.serial).max().reindex(parts.index)
     notes = []

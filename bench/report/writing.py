@@ -29,7 +29,9 @@ def write_report(
 
     `out` is an HTML file or a folder: by default the run's, or for several the working folder.
     """
-    path = Path(out) if out else _folder_of(Path(runs[0])) if len(runs) == 1 else Path()
+    path = Path(out) if out else Path()
+    if not out and len(runs) == 1:
+        path = _folder_of(Path(runs[0]))
     try:
         if not out or path.is_dir() or not path.suffix:
             path /= FILE_NAME

@@ -227,6 +227,7 @@ class _Test:
         for number, asked in soaks.items():
             soak = asked.model_copy(update=own)
             volts = part_voltage(self.lot, soak)
+            watts = volts**2 / self.lot.resistance_ohm
             yield rec.Conditions(
                 time_utc=self.now,
                 step=number,
@@ -237,9 +238,7 @@ class _Test:
                 temperature_c=soak.temperature_c,
                 humidity_percent=soak.humidity_percent,
                 part_voltage_v=volts,
-                power_fraction=round(
-                    volts**2 / self.lot.resistance_ohm / self.lot.rated_power_w, 9
-                ),
+                power_fraction=round(watts / self.lot.rated_power_w, 9),
             )
 
     def _shortfall(self, cell: SheetCell) -> str | None:

@@ -31,22 +31,14 @@ _OHMS = Column(
     required=False,
 )
 _TIMES = ("hour", "hrs", "hr", "h", "days", "time", "elapsed", "elapsed time", "test time")
+_OVEN = [f"{a} {b}" for a in ("stress", "test", "oven", "chamber") for b in ("temperature", "temp")]
 _COLUMNS = (
     replace(SERIAL, aliases=(*SERIAL.aliases, "part id", "unit id", "sample id", "dut", "sample")),
     _OHMS,
     Column("hours", (*_TIMES, "stress hours", "test hours"), "hours", False, blank_ok=False),
     Column("cycles", (), "count", False, blank_ok=False),
     Column("cell", ("group", "test cell", "test group"), "text", False),
-    Column(
-        "stress_temperature_c",
-        [
-            f"{a} {b}"
-            for a in ("stress", "test", "oven", "chamber")
-            for b in ("temperature", "temp")
-        ],
-        "celsius",
-        False,
-    ),
+    Column("stress_temperature_c", _OVEN, "celsius", False),
     Column("temperature_c", ("temperature", "temp"), "celsius", False),
     Column("load_percent", ("load",), "number", False, units=("%", "percent")),
     Column("status", (), "text", False),
@@ -166,9 +158,8 @@ def _place_inspections(table: Found, end: Moment) -> dict[str, Moment | None]:
             try:
                 moment = _moment_of(said[0], table.notes)
             except ValueError as error:
-                raise InputError(
-                    table.problem(table.header.number, f"'{heading}' {error}")
-                ) from None
+                cause = f"'{heading}' {error}"
+                raise InputError(table.problem(table.header.number, cause)) from None
             if moment in headings:
                 cause = f"'{headings[moment]}' and '{heading}' are the same inspection. Keep one."
                 raise InputError(table.problem(table.header.number, cause))
@@ -262,11 +253,9 @@ def _entries(
     for n, row in enumerate(table.rows):
         hours, cycles = column["hours"][n], column["cycles"][n]
         if wide:
-            last = Moment(
-                end.hours if hours is None else hours,
-                end.cycles if cycles is None else int(cycles),
-                1,
-            )
+            last_hours = end.hours if hours is None else hours
+            last_cycles = end.cycles if cycles is None else int(cycles)
+            last = Moment(last_hours, last_cycles, 1)
             readings = [(moment or last, values[name][n]) for name, moment in wide.items()]
         else:
             moment = Moment(hours or 0.0, int(cycles or 0), int(column["inspection"][n] or 0))

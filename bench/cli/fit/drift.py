@@ -1,3 +1,4 @@
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -101,8 +102,6 @@ def _read(
     file: Path, stresses: Mapping[str, str], ohms: bool, sheet: str | None, encoding: str | None
 ) -> tuple["pd.DataFrame", bool]:
     """The readings, and whether their values are ohms."""
-    import numpy as np
-
     from kelvinbench.data.files import cells
     from kelvinbench.data.files.table import SERIAL, Column, key, open_table, read_table, split_unit
 
@@ -130,17 +129,14 @@ def _read(
     table = read_table(file, columns(ohms), sheet=sheet, encoding=encoding)
     if "status" in table:
         table = table[table["status"] != "superseded"].copy()
-    twice = table[table.duplicated(["serial", "hours"])]
-    if len(twice):
-        raise InputError(
-            *(
-                f"{table.attrs['source']}: row {row.row}: part {row.serial} is read at "
-                f"{row.hours:g} h twice. Keep one reading, or give each part its own serial."
-                for row in twice.itertuples()
-            )
-        )
-    if "status" in table:
-        table.loc[table["status"] == "skipped", "value"] = np.nan
+        table.loc[table["status"] == "skipped", "value"] = math.nan
+    twice = [
+        f"{table.attrs['source']}: row {row.row}: part {row.serial} is read at "
+        f"{row.hours:g} h twice. Keep one reading, or give each part its own serial."
+        for row in table[table.duplicated(["serial", "hours"])].itertuples()
+    ]
+    if twice:
+        raise InputError(*twice)
     if ohms:
-        table.loc[table["value"] == 0, "value"] = -np.inf  # a short
+        table.loc[table["value"] == 0, "value"] = -math.inf  # a short
     return table, ohms

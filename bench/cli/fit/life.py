@@ -97,18 +97,11 @@ def _show(study: "LifeStudy") -> None:
             f"Zero-failure bound, assuming a Weibull shape of {study.bounds[0][1].shape:g} "
             f"(--bound-shape). With {100 * found.confidence:g} % confidence, life is at least:"
         )
-        show_table(
-            ("Tested at", "Failed", "Scale", *map(str.upper, B_LIVES)),
-            (
-                [
-                    condition_text(at) or "the test's condition",
-                    *map(
-                        number, (bound.failures, bound.scale, *map(bound.b_life, B_LIVES.values()))
-                    ),
-                ]
-                for at, bound in study.bounds
-            ),
-        )
+        tested_at = []
+        for at, bound in study.bounds:
+            values = (bound.failures, bound.scale, *map(bound.b_life, B_LIVES.values()))
+            tested_at.append([condition_text(at) or "the test's condition", *map(number, values)])
+        show_table(("Tested at", "Failed", "Scale", *map(str.upper, B_LIVES)), tested_at)
     if study.residuals is not None:
         rows = study.residuals[["status", "count", "time"]].itertuples(name=None)
         show_table(

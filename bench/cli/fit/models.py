@@ -1,10 +1,10 @@
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from kelvinbench.cli import exits, options
+from kelvinbench.cli.printing.figures import print_json
 from kelvinbench.data.errors import InputError
 
 if TYPE_CHECKING:
@@ -52,8 +52,7 @@ def models(
     except InputError as error:
         raise InputError(*(f"{source}: {problem}" for problem in error.problems)) from None
     if as_json:
-        found = {"notes": notes, "models": [each.to_json() for each in fits]}
-        print(json.dumps(found, indent=2, allow_nan=False))
+        print_json({"notes": notes, "models": [each.to_json() for each in fits]})
     else:
         print("\n\n".join([*notes, *("\n".join(each.lines()) for each in fits)]))
     if not any(each.converged for each in fits):
@@ -135,8 +134,10 @@ def _of_file(
         status = frame.status.str.lower()
         frame.loc[status.isin(set(Status) - {Status.OK}), values[unit].name] = float("nan")
         frame = frame[status != Status.SUPERSEDED]
-    found = frame[values[unit].name]
-    ppm = _shift_from_ohms(path, frame) if unit == "ohms" else found * (1 if unit == "ppm" else 1e4)
+    if unit == "ohms":
+        ppm = _shift_from_ohms(path, frame)
+    else:
+        ppm = frame.shift_ppm if unit == "ppm" else frame.shift_percent * 1e4
     if missing := int(ppm.isna().sum()):
         notes.append(f"Left out as blank, open or short: {missing} of {len(ppm)} readings.")
     return frame.assign(shift_ppm=ppm), notes

@@ -138,24 +138,19 @@ def _show_shifts(page: _Page, found: "RunAnalysis") -> None:
     counts = [name for name in ("hours", "cycles") if any(getattr(row, name) for row in later)]
     counts = counts or ["inspection"]
     page.heading("Shift from the first reading, ppm")
-    page.table(
+    headings = [*["Cell"] * several, *map(str.capitalize, counts)]
+    headings += ["Parts", "Failed", "Mean", "Median", "SD", "Lowest", "Highest"]
+    rows = [
         [
-            *["Cell"] * several,
-            *map(str.capitalize, counts),
-            *("Parts", "Failed", "Mean", "Median", "SD", "Lowest", "Highest"),
-        ],
-        (
-            [
-                *[row.cell] * several,
-                *(f"{getattr(row, name) or 0:,.0f}" for name in counts),
-                *(str(row.parts), str(row.failed or "")),
-                *(_signed(row.mean_ppm), _signed(row.median_ppm), _signed(row.sd_ppm).lstrip("+")),
-                *(_signed(row.min_ppm), _signed(row.max_ppm)),
-            ]
-            for row in later
-        ),
-        left=several,
-    )
+            *[row.cell] * several,
+            *(f"{getattr(row, name) or 0:,.0f}" for name in counts),
+            *(str(row.parts), str(row.failed or "")),
+            *(_signed(row.mean_ppm), _signed(row.median_ppm), _signed(row.sd_ppm).lstrip("+")),
+            *(_signed(row.min_ppm), _signed(row.max_ppm)),
+        ]
+        for row in later
+    ]
+    page.table(headings, rows, left=several)
     for cell in found.cells:
         if cell.noise:
             page.say(f"{cell.name}: " * several + cell.noise.message)
@@ -246,24 +241,20 @@ def show_comparison(runs: Sequence["RunAnalysis"]) -> None:
         goal = f", to ±{found.threshold_percent:g} %" * found.projects
         remarks.append(f"{number}: {found.run}, {found.plan}{_marks(found)}{goal}{state}")
         last = {row.cell: row for row in found.shifts if row.inspection}
+        whole = [str(number), found.lot, found.verdict, f"{found.failed}/{found.parts}"]
         entries = [(cell.name, cell.projection) for cell in found.cells]
-        for index, (name, projection) in enumerate(
-            entries + ([("in use", found.at_use)] if found.at_use else [])
-        ):
+        if found.at_use:
+            entries.append(("in use", found.at_use))
+        for index, (name, projection) in enumerate(entries):
             row = last.get(name)
-            label = name if len(entries) > 1 else ""
-            whole = [str(number), found.lot, found.verdict, f"{found.failed}/{found.parts}"]
-            best = projection.by(projection.best_path or "")
-            plausible = [p for p in projection.paths if p.plausible]
-            own = [
-                f"{row.hours:,.0f}" if row and row.hours else "",
-                _signed(row.median_ppm if row else None),
-                best.path + " !" * projection.disputed if best else "-",
-                _hours(best.b10.estimate) if best else "-",
-                _span(min(p.b10.lower for p in plausible), max(p.b10.upper for p in plausible))
-                if best
-                else "",
-            ]
+            label = name if len(found.cells) > 1 else ""
+            hours = f"{row.hours:,.0f}" if row and row.hours else ""
+            life = ["-", "-", ""]
+            if best := projection.by(projection.best_path or ""):
+                b10s = [p.b10 for p in projection.paths if p.plausible]
+                spread = _span(min(b10.lower for b10 in b10s), max(b10.upper for b10 in b10s))
+                life = [best.path + " !" * projection.disputed, _hours(best.b10.estimate), spread]
+            own = [hours, _signed(row.median_ppm if row else None), *life]
             if label and not index:
                 rows.append([*whole, *[""] * len(own)])
             rows.append([*(["", f" {label}", "", ""] if label else whole), *own])
@@ -301,21 +292,19 @@ def show_path_details(found: "PathLifeFit", notes: Sequence[str]) -> None:
     elif found.life.converged:
         page.say("Those bounds take the parts' times as exact, so the true doubt is wider.")
     page.heading("The same fit by each path")
-    page.table(
-        ["Path", "Miss", "Censored", "B10", "Median", "Its bounds", "×Test"],
-        (
-            [
-                rival.path,
-                "-" if rival.prediction_error is None else f"{rival.prediction_error:.3g}",
-                str(rival.censored),
-                _hours(rival.b10.estimate),
-                _hours(rival.b50.estimate),
-                _span(rival.b50.lower, rival.b50.upper),
-                _factor(rival.b10.estimate and rival.b10.estimate / found.test_hours),
-            ]
-            for rival in found.rivals
-        ),
-    )
+    rows = [
+        [
+            rival.path,
+            "-" if rival.prediction_error is None else f"{rival.prediction_error:.3g}",
+            str(rival.censored),
+            _hours(rival.b10.estimate),
+            _hours(rival.b50.estimate),
+            _span(rival.b50.lower, rival.b50.upper),
+            _factor(rival.b10.estimate and rival.b10.estimate / found.test_hours),
+        ]
+        for rival in found.rivals
+    ]
+    page.table(["Path", "Miss", "Censored", "B10", "Median", "Its bounds", "×Test"], rows)
     page.say(
         "Miss: RMS error at the last inspection, predicted from the earlier ones. "
         "×Test: B10 over the hours on test."

@@ -61,6 +61,10 @@ def _chance(value: float | None) -> str:
     return f"{value:.{2 - math.floor(math.log10(1 - value))}f}" if value < 1 - 1e-12 else ">1-1e-12"
 
 
+def _cell(name: str, value: float | None) -> str:
+    return _chance(value) if name.startswith("Reliab") else _figure(value)
+
+
 def _percent(share: float) -> str:
     return f"{100 * share:.1f}"
 
@@ -76,13 +80,8 @@ def _show_bounds(heading: str, rows: Mapping[str, Estimate], confidence: float) 
     rows = {name: row for name, row in rows.items() if any(end is not None for end in row)}
     used = [n for n in range(3) if any(row[n] is not None for row in rows.values())]
     headings = ("Estimate", f"Lower {level}", f"Upper {level}")
-    show_table(
-        (heading, *(headings[n] for n in used)),
-        (
-            (name, *((_chance if name.startswith("Reliab") else _figure)(row[n]) for n in used))
-            for name, row in rows.items()
-        ),
-    )
+    shown = [(name, *(_cell(name, row[n]) for n in used)) for name, row in rows.items()]
+    show_table((heading, *(headings[n] for n in used)), shown)
 
 
 def _show_test(test: Tested) -> None:
@@ -93,20 +92,18 @@ def _show_test(test: Tested) -> None:
 
 
 def _show_phases(found: Mission) -> None:
-    show_table(
-        ("Phase", "°C", "Time, %", "Ea, eV", "Factor", "Damage, %"),
+    rows = [
         (
-            (
-                phase.name,
-                f"{phase.temperature_c:g}",
-                _percent(phase.fraction),
-                f"{phase.activation_energy_ev:.3f}",
-                _figure(phase.acceleration_factor),
-                _percent(phase.damage_share),
-            )
-            for phase in found.phases
-        ),
-    )
+            phase.name,
+            f"{phase.temperature_c:g}",
+            _percent(phase.fraction),
+            f"{phase.activation_energy_ev:.3f}",
+            _figure(phase.acceleration_factor),
+            _percent(phase.damage_share),
+        )
+        for phase in found.phases
+    ]
+    show_table(("Phase", "°C", "Time, %", "Ea, eV", "Factor", "Damage, %"), rows)
     _tell(f"Acceleration factor: {_figure(found.acceleration_factor)}.")
 
 
@@ -143,15 +140,13 @@ def _show_demonstration(shown: Demonstration, from_run: bool) -> None:
         verdict = "already shows it" if shown.already_shown else "does not show it"
         _tell(f"The test above {verdict}{' for random failure' * from_run}.")
     if shown.alternatives:
-        show_table(
-            ("Or parts", "for hours"),
-            [(f"{trial.parts:,}", _figure(trial.hours)) for trial in shown.alternatives],
-        )
+        rows = [(f"{trial.parts:,}", _figure(trial.hours)) for trial in shown.alternatives]
+        show_table(("Or parts", "for hours"), rows)
 
 
 def _show_energy_range(found: Mission) -> None:
     _tell("The activation energy is assumed. Over the range that handbooks use:")
-    rows: dict[str, Callable[[AtEnergy], float | None]] = {
+    columns: dict[str, Callable[[AtEnergy], float | None]] = {
         "Factor": lambda at: at.acceleration_factor,
         "B10, h ≥": lambda at: at.b10_hours,
         "FIT ≤": lambda at: at.fit,
@@ -161,18 +156,13 @@ def _show_energy_range(found: Mission) -> None:
         "Test parts": lambda at: at.demonstration.parts if at.demonstration else None,
         "Test hours": lambda at: at.demonstration.hours if at.demonstration else None,
     }
-    names = [name for name, value in rows.items() if value(found.energy_range[0]) is not None]
+    names = [name for name, value in columns.items() if value(found.energy_range[0]) is not None]
     for some in [names] if len(names) <= 6 else [names[:4], names[4:]]:
-        show_table(
-            ("Ea, eV", *some),
-            (
-                (
-                    f"{at.activation_energy_ev:g}",
-                    *((_chance if n.startswith("Reliab") else _figure)(rows[n](at)) for n in some),
-                )
-                for at in found.energy_range
-            ),
-        )
+        rows = [
+            (f"{at.activation_energy_ev:g}", *(_cell(name, columns[name](at)) for name in some))
+            for at in found.energy_range
+        ]
+        show_table(("Ea, eV", *some), rows)
 
 
 def _show_baz(baz: BazResult, confidence: float) -> None:
@@ -187,13 +177,11 @@ def _show_baz(baz: BazResult, confidence: float) -> None:
     _show_bounds("BAZ", rows, confidence)
     if baz.energy_range:
         _tell("The activation energy is assumed. Over the range that handbooks use, with γ held:")
-        show_table(
-            ("U0, eV", "Hours to the survival", "Hottest, °C"),
-            (
-                map(_figure, (at.activation_energy_ev, at.hours_to_survival, at.hottest_c))
-                for at in baz.energy_range
-            ),
-        )
+        shown = [
+            map(_figure, (at.activation_energy_ev, at.hours_to_survival, at.hottest_c))
+            for at in baz.energy_range
+        ]
+        show_table(("U0, eV", "Hours to the survival", "Hottest, °C"), shown)
     for note in baz.notes:
         _tell(f"Note: {note}")
 
@@ -204,17 +192,11 @@ def _show_solder(solder: SolderLife) -> None:
         _tell(f"The mission uses {_figure(100 * solder.mission_damage)} % of that.")
     if solder.reliability_lower is not None:
         _tell(f"Their reliability is at least {_chance(solder.reliability_lower)}.")
-    show_table(
-        ("Cycle", "A day", "Factor", "Life alone, cycles", "Damage, %"),
-        (
-            (
-                kind.name,
-                *map(_figure, (kind.cycles_per_day, kind.acceleration_factor, kind.cycles)),
-                _percent(kind.damage_share),
-            )
-            for kind in solder.cycles
-        ),
-    )
+    rows = []
+    for kind in solder.cycles:
+        figures = map(_figure, (kind.cycles_per_day, kind.acceleration_factor, kind.cycles))
+        rows.append((kind.name, *figures, _percent(kind.damage_share)))
+    show_table(("Cycle", "A day", "Factor", "Life alone, cycles", "Damage, %"), rows)
 
 
 def _show_burn_in(early: BurnIn) -> None:

@@ -62,8 +62,7 @@ def _line_text(line: Line) -> Iterator[str]:
         "    ",
     )
     yield from _working(line)
-    if line.handbook:
-        beside = line.handbook
+    if beside := line.handbook:
         yield f"    Handbook, not in the sum: {_rate(beside.each_fit)} FIT each ({beside.method})"
         yield from _working(beside)
 
@@ -99,13 +98,11 @@ def _show_totals(prediction: Prediction) -> None:
         ]
         show_table(("FIT by quality", *map(str.capitalize, cases)), rows)
     else:
-        show_table(
-            ("Module", "FIT", "Share", "MTTF, h"),
-            (
-                (name, _rate(fit), _share(fit, prediction), number(1e9 / fit if fit else None))
-                for name, (fit,) in parts
-            ),
-        )
+        rows = [
+            [name, _rate(fit), _share(fit, prediction), number(1e9 / fit if fit else None)]
+            for name, (fit,) in parts
+        ]
+        show_table(("Module", "FIT", "Share", "MTTF, h"), rows)
     if len(ranked) > _MOST_MODULES:
         say(f"The largest {_MOST_MODULES} modules are shown; --json has all {len(ranked):,}.")
 
@@ -118,19 +115,12 @@ def show_prediction(prediction: Prediction, summary: bool) -> None:
     if not summary:
         say("\n".join(text for line in prediction.lines for text in _line_text(line)) + "\n")
     _show_runs(prediction)
-    show_table(
-        ("Largest contributors", "Row", "Quantity", "FIT", "Share"),
-        (
-            (
-                f"{line.reference[:24]} {line.type[:40]}".strip(),
-                str(line.row),
-                f"{line.quantity:,}",
-                _rate(line.fit),
-                _share(line.fit, prediction),
-            )
-            for line in prediction.largest()
-        ),
-    )
+    rows = []
+    for line in prediction.largest():
+        name = f"{line.reference[:24]} {line.type[:40]}".strip()
+        share = _share(line.fit, prediction)
+        rows.append((name, str(line.row), f"{line.quantity:,}", _rate(line.fit), share))
+    show_table(("Largest contributors", "Row", "Quantity", "FIT", "Share"), rows)
     _show_totals(prediction)
     say(
         f"System: {_rate(prediction.fit)} FIT ({_rate(prediction.fit / 1000)} per million hours), "

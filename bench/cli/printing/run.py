@@ -45,18 +45,13 @@ def show_result(console: Console, history: History) -> None:
     drift = _drift_table(history)
     if drift.row_count:
         console.print(drift, soft_wrap=False)
-    measured = (
-        history.slopes.values()
-        if any(r.setpoint_c is not None for r in history.readings.values())
-        else ()
-    )
-    if measured:
+    measured = history.slopes.values()
+    if measured and any(r.setpoint_c is not None for r in history.readings.values()):
         console.print(
             f"Slope at room temperature: {min(measured):+.1f} to {max(measured):+.1f} ppm/°C. "
             "Each part's TCR is in the tables tcr and slopes."
         )
-    verdict = history.verdict
-    if verdict:
+    if verdict := history.verdict:
         for serial, why in list(verdict.failed.items())[:_MOST_FAILURES_SHOWN]:
             console.print(printable(f"Part {serial} failed: {why}"))
         if len(verdict.failed) > _MOST_FAILURES_SHOWN:
@@ -74,16 +69,14 @@ def _drift_table(history: History) -> Table:
     groups = defaultdict(list)
     for reading in readings:
         groups[reading.cell, reading.inspection].append(reading)
-    cells = ["Cell"] * (len(history.header.cells) > 1)
     header = history.header
+    cells = ["Cell"] * (len(header.cells) > 1)
     planned = {"Cycles": header.planned_cycles, "Hours": header.planned_stress_hours}
     count = next((name for name, amount in planned.items() if amount), "Inspection")
     drift = table(
         *cells, count, "Read", "°C", "Median Ω", "Drift, ppm", "Lowest", "Highest", left=len(cells)
     )
-    for (cell, _), group in sorted(
-        groups.items(), key=lambda g: history.header.cells.index(g[0][0])
-    ):
+    for (cell, _), group in sorted(groups.items(), key=lambda g: header.cells.index(g[0][0])):
         shifts = sorted(
             ((r.resistance_ohm or 0) / initial - 1) * 1e6
             for r in group

@@ -1,17 +1,15 @@
 """What `system` prints."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
+from kelvinbench.analysis.systems import SystemResult
 from kelvinbench.cli.printing import say
 from kelvinbench.cli.printing.figures import number, show_table
-
-if TYPE_CHECKING:
-    from kelvinbench.analysis.systems import SystemResult
 
 _SEVERITIES = {1: "catastrophic", 2: "critical", 3: "marginal", 4: "minor"}
 
 
-def show_system(result: "SystemResult", top: int) -> None:
+def show_system(result: SystemResult, top: int) -> None:
     say(f"{result.name}: {result.kind}, {result.method}, over {result.mission_hours:,.10g} h.")
     show_table(("Figure", "Value"), _figures(result))
     if check := result.monte_carlo:
@@ -23,47 +21,35 @@ def show_system(result: "SystemResult", top: int) -> None:
         failed = round((1 - check.reliability) * check.trials)
         say(f"  {failed:,} failed within the mission.{verdict}")
     repaired = ("Downtime",) * bool(result.availability)
-    _ranked(
-        ("Element", "Life", "Failed", "Birnbaum", "Criticality", *repaired),
-        [
-            (
-                *(x.name, x.life, _short(x.unreliability), _short(x.birnbaum)),
-                *(_percent(x.criticality), *[_percent(x.downtime_share) for _ in repaired]),
-            )
-            for x in result.elements
-        ],
-        top,
-    )
-    _ranked(
-        ("Minimal cut set", "Probability"),
-        [(", ".join(cut.elements), _short(cut.probability)) for cut in result.cut_sets],
-        top,
-    )
-    _ranked(
-        ("State", "System", "At the mission's end", "In the long run"),
-        [
-            (x.name, "down" if x.down else "up", _chance(x.at_mission_end), _chance(x.long_run))
-            for x in result.states
-        ],
-        len(result.states),
-    )
-    _ranked(
-        ("Failure mode", "Severity", "Share", "Effect chance", "Criticality"),
-        [
-            (
-                f"{x.part}: {x.mode}" + (f" ({x.effect})" if x.effect else ""),
-                *(_SEVERITIES[x.severity], _short(x.share), _short(x.effect_probability)),
-                _short(x.criticality),
-            )
-            for x in result.fmeca
-        ],
-        top,
-    )
+    elements = [
+        (
+            *(x.name, x.life, _short(x.unreliability), _short(x.birnbaum)),
+            *(_percent(x.criticality), *[_percent(x.downtime_share) for _ in repaired]),
+        )
+        for x in result.elements
+    ]
+    _ranked(("Element", "Life", "Failed", "Birnbaum", "Criticality", *repaired), elements, top)
+    cuts = [(", ".join(cut.elements), _short(cut.probability)) for cut in result.cut_sets]
+    _ranked(("Minimal cut set", "Probability"), cuts, top)
+    states = [
+        (x.name, "down" if x.down else "up", _chance(x.at_mission_end), _chance(x.long_run))
+        for x in result.states
+    ]
+    _ranked(("State", "System", "At the mission's end", "In the long run"), states, len(states))
+    modes = [
+        (
+            f"{x.part}: {x.mode}" + (f" ({x.effect})" if x.effect else ""),
+            _SEVERITIES[x.severity],
+            *map(_short, (x.share, x.effect_probability, x.criticality)),
+        )
+        for x in result.fmeca
+    ]
+    _ranked(("Failure mode", "Severity", "Share", "Effect chance", "Criticality"), modes, top)
     for note in result.notes:
         say(f"Note: {note}")
 
 
-def _figures(result: "SystemResult") -> list[tuple[str, str]]:
+def _figures(result: SystemResult) -> list[tuple[str, str]]:
     rows = [
         ("MTTF, h", number(result.mttf_hours)),
         ("Reliability over the mission", _chance(result.reliability)),
@@ -83,7 +69,7 @@ def _figures(result: "SystemResult") -> list[tuple[str, str]]:
     return rows
 
 
-def _ranked(headings: tuple[str, ...], rows: list[tuple[str, ...]], top: int) -> None:
+def _ranked(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]], top: int) -> None:
     if rows:
         say("")
         show_table(headings, rows[:top])
