@@ -135,9 +135,10 @@ def router(console: Console) -> APIRouter:
         return console.confirm_safe(run_id, operator_of(request, body.operator), body.reason)
 
     @api.post("/runs/{run_id}/notes", status_code=204)
-    def note(request: Request, run_id: str, body: NoteRequest) -> None:
-        """Add a note to the record."""
-        console.note(run_id, operator_of(request, body.operator), body.text)
+    def note(request: Request, run_id: str, body: NoteRequest) -> Response:
+        """Add a note to the record. 202 means that it still waits for a busy run to take it."""
+        recorded = console.note(run_id, operator_of(request, body.operator), body.text)
+        return Response(status_code=204 if recorded else 202)
 
     @api.get("/runs/{run_id}/files/{name}", response_class=Response)
     def download(run_id: str, name: str) -> Response:

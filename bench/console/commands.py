@@ -1,5 +1,6 @@
 """Answers, pauses, resumes, aborts and notes. None keeps a page waiting for long."""
 
+import contextlib
 import threading
 import time
 import uuid
@@ -111,27 +112,22 @@ def answer(folder: RunFolder, given: rec.Answer) -> None:
     _wait_for(moved_on)
 
 
-def note(folder: RunFolder, operator: str, text: str) -> None:
-    require_text(operator=operator, text=text)
-    add_note(folder, operator, text)
-
-
-def add_note(folder: RunFolder, operator: str, text: str) -> None:
-    """On a long run that has stopped, run.h5 may still be being rewritten when this returns."""
+def add_note(folder: RunFolder, operator: str, text: str) -> bool:
+    """False if it still waits for a busy run to take it. run.h5 may be rewritten only later."""
+    posted = control.post_note(folder, operator, text)
     outcome: Future[None] = Future()
 
-    def add() -> None:
+    def record() -> None:
         try:
-            control.add_note(folder, operator, text)
+            control.see_recorded(folder, posted)
             outcome.set_result(None)
         except Exception as error:
             outcome.set_exception(error)
 
-    thread = threading.Thread(target=add, name="Note", daemon=True)
-    thread.start()
-    thread.join(MOST_WAIT_S)
-    if outcome.done():
-        outcome.result()
+    threading.Thread(target=record, name="Note", daemon=True).start()
+    with contextlib.suppress(TimeoutError):
+        outcome.result(MOST_WAIT_S)
+    return not posted.exists()
 
 
 def text_problems(**fields: str) -> dict[str, str]:

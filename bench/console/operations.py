@@ -137,8 +137,11 @@ class Console:
         commands.add_note(self._shelf.run(run_id), operator, standing.MADE_SAFE + what.strip())
         return self.run(run_id)
 
-    def note(self, run_id: str, operator: str, text: str) -> None:
-        commands.note(self._shelf.run(run_id), operator, text)
+    def note(self, run_id: str, operator: str, text: str) -> bool:
+        """Whether it is in the record yet."""
+        folder = self._shelf.run(run_id)
+        commands.require_text(operator=operator, text=text)
+        return commands.add_note(folder, operator, text)
 
     def download(self, run_id: str, name: str) -> views.Download:
         with self._one_report if name == "report.html" else contextlib.nullcontext():

@@ -22,9 +22,8 @@ def end_run(run: Run, why: BaseException | None) -> tuple[rec.StateChange, bool]
     began = run.history.instruments.keys() >= set(run.job.instruments)
     needs_guard = bool(unsafe) and began
     if unsafe and not began:
-        ending = replace(
-            ending, reason=f"{ending.reason.rstrip('.')}. This run has energised nothing."
-        )
+        reason = f"{ending.reason.rstrip('.')}. This run has energised nothing."
+        ending = replace(ending, reason=reason)
     for name in handling.chambers_left_to_a_person(run):
         unsafe[f"chamber {name}"] = "It has no remote port."
     ending = replace(ending, time_utc=run.history.last_time_utc, safe=not unsafe)

@@ -80,9 +80,8 @@ def resume(
         elif history.state.state in rec.FINAL_STATES:
             raise InputError(f"{folder.path}: is {history.state.state}, and cannot go on.")
         job = job_of(history, station)
-        said = (
-            [] if then else _recheck(job, history, operator, override, bool(station or extension))
-        )
+        changed = bool(station or extension)
+        said = [] if then else _recheck(job, history, operator, override, changed)
         # An override is what lets another unit stand in for the one that the run began with.
         serials = {} if override else {n: i.serial for n, i in history.instruments.items()}
         surroundings = partial(provider, job, journal.checkpoint())

@@ -30,11 +30,6 @@ def marks(run: RunData) -> list[str]:
     return said + ["unfinished"] * (run.attributes["state"] != "complete")
 
 
-def write_csv(run: RunData, stream: IO[bytes], table: str = "readings") -> None:
-    """With a byte-order mark, by which Excel knows UTF-8."""
-    _write_frame(_frame(run, table), stream)
-
-
 def write_xlsx(
     run: RunData, stream: IO[bytes], table: str | None = None, most_rows: int = EXCEL_ROWS
 ) -> None:
@@ -133,6 +128,7 @@ def _plain(values: Iterable[Any]) -> Iterator[Any]:
 
 
 def _write_frame(frame: pd.DataFrame, stream: IO[bytes]) -> None:
+    """With a byte-order mark, by which Excel knows UTF-8."""
     text = io.TextIOWrapper(stream, "utf-8-sig", errors="replace", newline="")
     # Quoted text stays in one cell even where a spreadsheet splits at semicolons too.
     csv.writer(text).writerow(frame.columns)

@@ -1,7 +1,7 @@
 // A run's page: its live regions, its charts, and the forms that act on it.
 
 import { LogCharts, drawDrift } from "./charts.js";
-import { LONG_PATIENCE_MS, Refusal, byId, json, poll, refresh, rememberName } from "./live.js";
+import { LONG_PATIENCE_MS, Refusal, byId, poll, refresh, rememberName, request } from "./live.js";
 
 const { api, page } = byId("run").dataset;
 const log = new LogCharts(api);
@@ -26,8 +26,9 @@ async function send(form) {
   const button = form.querySelector("[type=submit]");
   const sent = Object.fromEntries(new FormData(form));
   button.disabled = true;
+  let reply;
   try {
-    await json(`${api}/${form.dataset.action}`, sent);
+    reply = await request(`${api}/${form.dataset.action}`, sent);
   } catch (error) {
     if (error instanceof Refusal) showMistakes(form, error.fields, error.message);
     else showMistakes(form, {}, "The service did not answer, so this may not have been done.");
@@ -39,7 +40,9 @@ async function send(form) {
   const words = form.elements.text ?? form.elements.reason;
   if (words.value === sent[words.name]) words.value = "";
   form.closest("dialog")?.close();
-  if (form.dataset.action === "notes") byId("noted").textContent = "The note was added.";
+  if (form.dataset.action === "notes") {
+    byId("noted").textContent = reply.status === 202 ? "The note waits for the run to take it." : "The note was added.";
+  }
   await refreshStatus().catch(() => {}); // the poll reports lost contact
 }
 

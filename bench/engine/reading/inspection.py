@@ -28,11 +28,8 @@ class Inspection(abc.ABC):
         self.cell = cell
         self.action = action
         self.rules = run.job.plan.reading
-        self.band, self.settle_minutes, self.steady_c = (
-            self.rules.band,
-            self.rules.settle_minutes,
-            math.inf,
-        )
+        self.band, self.settle_minutes = self.rules.band, self.rules.settle_minutes
+        self.steady_c = math.inf
         if isinstance(action.step, SweepStep):
             self.band = action.step.bands[action.point]
             self.settle_minutes, self.steady_c = action.step.settle_minutes, action.step.steady_c

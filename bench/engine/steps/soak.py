@@ -106,9 +106,8 @@ class Soaks:
                 if not task.halt():
                     raise self._faults[chamber]
             cells = ", ".join(task.cell.name for task in mates)
-            run.record.event(
-                "cells_held", f"{self._faults[chamber]} Stopped until resumed: {cells}."
-            )
+            message = f"{self._faults[chamber]} Stopped until resumed: {cells}."
+            run.record.event("cells_held", message)
         if not climate.by_hand:
             for task in mates:  # each keeps its own idea of the set point
                 aim = partial(task.climate.aim, run.station.ambient_c)
@@ -119,9 +118,8 @@ class Soaks:
                     run.retry.patiently(aim)
                     self._note_extra_heat(task)
         if chamber not in self._faults:
-            run.record.add(
-                *(StepDone(run.clock.utc(), self._key, task.cell.name) for task in mates)
-            )
+            now = run.clock.utc()
+            run.record.add(*(StepDone(now, self._key, task.cell.name) for task in mates))
 
     def _note_extra_heat(self, task: CellSoak) -> None:
         hours = (self._run.clock.monotonic() - self._idle_since_s[task]) / 3600

@@ -1,14 +1,19 @@
 import sys
 import threading
+from functools import partial
 
 import pytest
+from fastapi.testclient import TestClient
 
 from kelvinbench import cli, control
+from kelvinbench.console.app import make_app
+from kelvinbench.console.operations import Console
 from kelvinbench.control import add_note
 from kelvinbench.data.record import RunFolder
 from kelvinbench.data.record.verification import verify_run
+from kelvinbench.service import Workspace
 
-from support.benches import READ_ONLY, SHORT_LIFE, Bench, kelvinbench
+from support.benches import READ_ONLY, SHORT_LIFE, Bench, eventually, kelvinbench
 
 
 def test_a_note_reaches_a_live_run_and_a_finished_one(tmp_path):
@@ -48,3 +53,15 @@ def test_a_damaged_note_in_the_inbox_holds_no_other_up(tmp_path):
     (bench.out / "inbox" / "notes" / "0.json").write_text("{")
     add_note(RunFolder(bench.out), "B", "whole")
     assert notes(bench) == ["B: whole"]
+
+
+def test_the_console_says_when_a_note_still_waits(tmp_path):
+    bench = Bench.of(tmp_path, READ_ONLY)
+    bench.out = tmp_path / "runs" / "a"
+    client = TestClient(make_app(Console(Workspace(tmp_path))), "http://127.0.0.1")
+    post = partial(client.post, "/api/runs/a/notes", json={"operator": "A", "text": "seen"})
+    with RunFolder(bench.run().out).lock_journal():
+        assert post().status_code == 202
+    eventually(lambda: notes(bench))
+    assert post().status_code == 204
+    eventually(lambda: notes(bench) == ["A: seen"] * 2)

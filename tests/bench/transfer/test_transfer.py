@@ -180,9 +180,8 @@ def test_an_export_imports_again_and_stays_simulated(simulated, tmp_path, name):
 
 def test_text_stays_text_and_long_tables_go_on(tmp_path):
     run = bring(tmp_path, "sn,Initial,Final\n=1+1,1k,1k\n<r>&</r>,1k,1k\n")
-    text, book = io.BytesIO(), io.BytesIO()
-    exporting.write_csv(run, text, "parts")
-    assert '"\'=1+1"' in text.getvalue().decode()
+    (text,), book = exporting.export(run, tmp_path / "out.csv", "parts", False), io.BytesIO()
+    assert '"\'=1+1"' in text.read_text(encoding="utf-8")
     exporting.write_xlsx(run, book, "parts", most_rows=2)
     with zipfile.ZipFile(book) as archive:
         assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
