@@ -106,15 +106,13 @@ class _Flattener:
                     yield from self._soak(key, step)
 
     def _inspect(self, key: str, step: InspectStep | None = None) -> Inspect:
-        had = [f"{self.hours:g} h"] * bool(self.hours) + [f"{self.cycles} cycles"] * bool(
-            self.cycles
-        )
+        had = [f"{self.hours:g} h"] * bool(self.hours)
+        had += [f"{self.cycles} cycles"] * bool(self.cycles)
         had += [self.other] * bool(self.other)
         when = f"after {' and '.join(had)}" if had else "before stress"
+        number = self.inspections
         self.inspections += 1
-        return Inspect(
-            key, f"Inspection {self.inspections - 1}, {when}", self.inspections - 1, step
-        )
+        return Inspect(key, f"Inspection {number}, {when}", number, step)
 
     def _soak(self, key: str, step: SoakStep) -> Iterator[Action]:
         start = self.hours

@@ -1,12 +1,14 @@
 """The plan file: what is done to a lot."""
 
 import re
+from collections.abc import Iterable
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from kelvinbench.data.files.lot import MOST_PARTS
 from kelvinbench.data.files.tomlfile import Celsius, KeyProblem, Name, Table
+from kelvinbench.data.record.records import Extension
 from kelvinbench.procedures.bands import Band
 from kelvinbench.procedures.steps import (
     STRESS_STEPS,
@@ -113,7 +115,13 @@ class Plan(Table):
         steps = [s.model_copy(update=own) if isinstance(s, SoakStep) else s for s in self.steps]
         return self.model_copy(update={"steps": steps, "cells": []})
 
-    def extended(self, total_hours: float, inspect_at_hours: list[float]) -> "Plan":
+    def extended(self, extensions: Iterable[Extension]) -> "Plan":
+        plan = self
+        for extension in extensions:
+            plan = plan._extended_to(extension.hours, extension.inspect_at_hours)
+        return plan
+
+    def _extended_to(self, total_hours: float, inspect_at_hours: list[float]) -> "Plan":
         """With the last soak, and the steps after it, repeated up to these total stress hours."""
         had = sum(soak.hours for soak in self.soaks)
         last = max(n for n, step in enumerate(self.steps) if isinstance(step, SoakStep))

@@ -15,7 +15,7 @@ def import_(
     plan: Annotated[
         str, typer.Option("--plan", metavar="PLAN", help="A plan file, or a shipped plan's name.")
     ],
-    out: Annotated[Path, typer.Option(metavar="RUN", help="A new folder for the run.")],
+    out: options.NewRun,
     operator: options.Operator = None,
     sheet: options.Sheet = None,
     encoding: options.Encoding = None,

@@ -23,6 +23,7 @@ Station = Annotated[
     str, typer.Option(metavar="FILE", help="A station file, or sim for a simulated bench.")
 ]
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="The run's folder.")]
+NewRun = Annotated[Path, typer.Option(metavar="RUN", help="A new folder for the run.")]
 FromRun = Annotated[
     Path | None,
     typer.Option("--from", metavar="RUN", help="Draw the parts from this run's survivors."),

@@ -1,6 +1,3 @@
-from pathlib import Path
-from typing import Annotated
-
 import typer
 
 from kelvinbench.cli import options
@@ -10,7 +7,7 @@ def run(
     plan: options.Plan,
     lot: options.Lot,
     station: options.Station,
-    out: Annotated[Path, typer.Option(metavar="RUN", help="A new folder for the run.")],
+    out: options.NewRun,
     from_run: options.FromRun = None,
     operator: options.Operator = None,
     seed: options.Seed = None,

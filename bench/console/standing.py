@@ -27,10 +27,7 @@ def _parsed(text: str) -> Plan:
 
 
 def plan_of(header: rec.Header, extensions: Sequence[rec.Extension]) -> Plan:
-    plan = _parsed(header.plan_toml)
-    for extension in extensions:
-        plan = plan.extended(extension.hours, extension.inspect_at_hours)
-    return plan
+    return _parsed(header.plan_toml).extended(extensions)
 
 
 def journal_stamp(folder: RunFolder) -> tuple[tuple[float, int], ...]:

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from kelvinbench.data.record import RunFolder
 from kelvinbench.guard.orders import BEAT, DISMISS, READY, Orders
@@ -26,15 +26,12 @@ class WillNotStart(Exception):
     pass
 
 
-class GuardKeeper:
+class GuardKeeper(contextlib.AbstractContextManager["GuardKeeper"]):
     """A guard that was not dismissed takes over on exit, so exit with the run's locks free."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._beat_due = 0.0
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._let_go()

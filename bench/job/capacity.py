@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from kelvinbench.job import placing
-from kelvinbench.job.findings import Finding, about_station
-from kelvinbench.job.job import Job
+from kelvinbench.job.job import Finding, Job, about_station
 from kelvinbench.job.placing import Cell
 from kelvinbench.job.ranging import error_budget_ohm, range_for
 from kelvinbench.procedures.load import Load
@@ -103,29 +102,16 @@ def _load(job: Job, cell: Cell, step: LoadedStep) -> Iterator[Finding]:
     assert board.supply
     rating = job.ratings.supply(board.supply.instrument).outputs[board.supply.number]
     supply_key = f"boards.{cell.board_name}.supply"
-    needs = (
-        f"{load.parts} parts in {load.wiring} need {load.supply_v:.4g} V and {load.supply_a:.4g} A"
-    )
+    volts, amps = load.supply_v, load.supply_a
+    needs = f"{load.parts} parts in {load.wiring} need {volts:.4g} V and {amps:.4g} A"
     other = "series" if load.wiring == "parallel" else "parallel"
     problems = [
         about_station(job, "refusal", key, f"allows {most:g} {unit}, and {needs}. {remedy}")
         for key, most, wanted, unit, remedy in (
-            (
-                "limits.max_voltage_v",
-                limits.max_voltage_v,
-                load.supply_v,
-                "V",
-                "Use another bench.",
-            ),
-            (
-                "limits.max_current_a",
-                limits.max_current_a,
-                load.supply_a,
-                "A",
-                f"Try {other} wiring.",
-            ),
-            (supply_key, rating.voltage_v, load.supply_v, "V", "Use another output or supply."),
-            (supply_key, rating.current_a, load.supply_a, "A", f"Try {other} wiring."),
+            ("limits.max_voltage_v", limits.max_voltage_v, volts, "V", "Use another bench."),
+            ("limits.max_current_a", limits.max_current_a, amps, "A", f"Try {other} wiring."),
+            (supply_key, rating.voltage_v, volts, "V", "Use another output or supply."),
+            (supply_key, rating.current_a, amps, "A", f"Try {other} wiring."),
         )
         if wanted > most
     ]

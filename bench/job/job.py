@@ -1,8 +1,9 @@
-"""A lot, a plan and a station, read and put together."""
+"""A lot, a plan and a station, read and put together, and what a check of them can find."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
 from kelvinbench.analysis.lot.verdict import Rules
 from kelvinbench.data.errors import InputError
@@ -53,9 +54,7 @@ class Job:
 
     def __post_init__(self) -> None:
         self.lot = self.lot_source.parse(Lot)
-        self.plan = self.plan_source.parse(Plan)
-        for extension in self.extensions:
-            self.plan = self.plan.extended(extension.hours, extension.inspect_at_hours)
+        self.plan = self.plan_source.parse(Plan).extended(self.extensions)
         self.station = self.station_source.parse(Station)
         self.ratings = Rig(self.station, OFFLINE, self.station_source.name)
         self.cells = placing.lay_out(
@@ -109,6 +108,20 @@ class Job:
         )
 
 
+Level = Literal["refusal", "objection", "departure", "warning", "ok"]
+"""A refusal stops a run. An objection stops it unless overridden. A departure is recorded."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Level
+    message: str
+
+
+def about_station(job: Job, level: Level, key: str, problem: str) -> Finding:
+    return Finding(level, f"{job.station_source.name}: {key}: {problem}")
+
+
 def rules_for(lot: Lot, plan: Plan) -> Rules:
     """The plan's drift limit comes first, then the lot's, and then the tolerance stands in."""
     step = plan.judge
@@ -119,6 +132,7 @@ def rules_for(lot: Lot, plan: Plan) -> Rules:
             percent = 0.0
         elif percent is None and step.tolerance_at != "every":
             percent = lot.tolerance_percent
+    tcr_limit = step.tcr_limit_ppm_per_c or lot.tcr_ppm_per_c
     return Rules(
         nominal_ohm=lot.resistance_ohm,
         tolerance_percent=lot.tolerance_percent,
@@ -129,9 +143,7 @@ def rules_for(lot: Lot, plan: Plan) -> Rules:
         allowed_failures=step.allowed_failures or 0,
         count_initial_rejects=step.count_initial_rejects,
         count_manual_rejects=step.count_manual_rejects,
-        tcr_limit_ppm_per_c=(step.tcr_limit_ppm_per_c or lot.tcr_ppm_per_c)
-        if plan.sweeps
-        else None,
+        tcr_limit_ppm_per_c=tcr_limit if plan.sweeps else None,
         tcr_reference_c=plan.sweeps[0].temperatures_c[0] if plan.sweeps else 25.0,
     )
 
@@ -141,16 +153,13 @@ def job_of(history: History, station: Path | None = None) -> Job:
     header, recorded = history.header, history.station
 
     def job(station_source: Source) -> Job:
-        lot, plan = (
-            Source("the run's lot", header.lot_toml),
-            Source("the run's plan", header.plan_toml),
-        )
+        lot = Source("the run's lot", header.lot_toml)
+        plan = Source("the run's plan", header.plan_toml)
         serials = {cell: history.serials(cell) for cell in header.cells}
         return Job(lot, plan, station_source, serials, header.seed, None, list(history.extensions))
 
-    as_run = job(
-        Source(str(Path(recorded.station_folder, "(the run's station)")), recorded.station_toml)
-    )
+    recorded_name = str(Path(recorded.station_folder, "(the run's station)"))
+    as_run = job(Source(recorded_name, recorded.station_toml))
     if station is None:
         return as_run
     changed = job(Source.read(station))

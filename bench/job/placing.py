@@ -78,11 +78,9 @@ class _Placer:
             raise _NoRoom("fixture: is missing, and no scanner reads these parts. Add one.")
 
         def chamber(candidates: list[str]) -> str | None:
-            return (
-                board.chamber
-                if board and board.chamber in candidates
-                else next(iter(candidates), None)
-            )
+            if board and board.chamber in candidates:
+                return board.chamber
+            return next(iter(candidates), None)
 
         return Cell(name, serials, plan, board_name, board, chamber(ovens), chamber(baskets))
 
@@ -137,9 +135,9 @@ class _Placer:
                 return name
         # A board in an oven that another cell heats is no place to wait for a reading.
         scanned = [n for n, b in self._boards.items() if b.channels and b.chamber not in self._busy]
-        return (
-            None if self._station.fixture or not scanned else self._first_that_holds(scanned, parts)
-        )
+        if self._station.fixture or not scanned:
+            return None
+        return self._first_that_holds(scanned, parts)
 
     def _first_that_holds(self, names: list[str], parts: int) -> str:
         for name in names:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from kelvinbench.data.errors import InputError
 from kelvinbench.job import placing
 from kelvinbench.job.capacity import capacity_findings
-from kelvinbench.job.findings import Finding, Level, about_station
-from kelvinbench.job.job import Job
+from kelvinbench.job.job import Finding, Job, Level, about_station
 from kelvinbench.job.timeline import estimated_hours, needs_a_person
 from kelvinbench.procedures.load import part_voltage
 
@@ -69,11 +68,8 @@ def _sample(job: Job) -> Iterator[Finding]:
         yield Finding("objection", f"{job.plan_source.name}: allowed_failures: {problem}")
     if job.plan.sample.screened and not (job.parent and job.parent.is_passed_screening):
         yield Finding("departure", "The parts were not drawn from a passed screening (--from).")
-    stated = (
-        job.lot.drift_limit_percent,
-        job.lot.drift_limit_ohm,
-        job.plan.judge.drift_limit_percent,
-    )
+    lot, judge = job.lot, job.plan.judge
+    stated = (lot.drift_limit_percent, lot.drift_limit_ohm, judge.drift_limit_percent)
     if job.rules.drift_percent is not None and stated == (None, None, None):
         yield Finding(
             "warning", "The lot gives no drift limit, so its tolerance stands in for one."

@@ -24,9 +24,8 @@ class Subject:
     def __init__(self, path: Path) -> None:
         self.run = load(path)
         self.facts, self.lot, self.parts = self.run.attributes, self.run.lot, self.run.parts
-        self.plan = Source(f"{path}: the run's plan", self.facts["plan_toml"]).parse(Plan)
-        for more in self.run.table("extensions").itertuples():
-            self.plan = self.plan.extended(more.hours, more.inspect_at_hours)
+        plan = Source(f"{path}: the run's plan", self.facts["plan_toml"]).parse(Plan)
+        self.plan = plan.extended(self.run.table("extensions").itertuples())
         self.rules = rules_for(self.lot, self.plan)
         self.cells: list[str] = list(self.parts.cell.unique())
         self.title = self.plan.title or self.plan.name

@@ -9,7 +9,6 @@ import os
 import socket
 import time
 from pathlib import Path
-from typing import Self
 
 from filelock import BaseFileLock, FileLock, Timeout
 from pyvisa import rname
@@ -62,7 +61,7 @@ def _resolved(host: str) -> str:
         return host.lower()
 
 
-class Claims:
+class Claims(contextlib.AbstractContextManager["Claims"]):
     def __init__(self, holder: str) -> None:
         self._name = holder
         self._holder = f"{holder} (process {os.getpid()})"
@@ -70,9 +69,6 @@ class Claims:
         """By key, whoever last had it, where that was someone else."""
         self._locks: dict[str, BaseFileLock] = {}
         self._refresh_due = 0.0
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         for lock in self._locks.values():

@@ -93,9 +93,8 @@ class Rig:
         order = (roles.Supply, roles.Relays, roles.Chamber, roles.Instrument)
 
         def rank(name: str) -> int:
-            return next(
-                n for n, role in enumerate(order) if isinstance(self.instruments[name], role)
-            )
+            instrument = self.instruments[name]
+            return next(n for n, role in enumerate(order) if isinstance(instrument, role))
 
         return sorted(names, key=rank)
 
@@ -157,8 +156,7 @@ class Rig:
             if ref.use == "four-wire" and self.station.outside_meter
         }
         for ref in references:
-            problem = self._terminal_problem(ref)
-            if problem:
+            if problem := self._terminal_problem(ref):
                 yield f"{ref.key}: {problem}"
             elif ref.use == "four-wire":
                 sense = self.scanner(ref.instrument).sense_channel(ref.number)

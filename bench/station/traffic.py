@@ -4,14 +4,13 @@ import contextlib
 import time
 from collections import deque
 from pathlib import Path
-from typing import Self
 
 MOST_BYTES = 5_000_000
 """In each of the log and its one predecessor."""
 _MOST_BUFFERED = 2000
 
 
-class TrafficLog:
+class TrafficLog(contextlib.AbstractContextManager["TrafficLog"]):
     """Lines are `UTC seconds, instrument, > or < or !, bytes`. A full disk only loses lines."""
 
     def __init__(self, path: Path, latest_only: bool = False) -> None:
@@ -19,9 +18,6 @@ class TrafficLog:
         self._path = path
         self._latest_only = latest_only
         self._lines: deque[tuple[float, str, str, bytes]] = deque(maxlen=_MOST_BUFFERED)
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.flush()

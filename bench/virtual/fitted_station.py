@@ -81,22 +81,21 @@ class _Bench:
             self._ovens[bands] = _numbered("oven", len(self._ovens))
             self._chamber(self._ovens[bands], **{"humidity": True} if plan.humid else {})
         board: dict[str, Any] = {"chamber": self._ovens[bands]}
-        self.tables[f"boards.{json.dumps(name, ensure_ascii=False) if name != 'A' else name}"] = (
-            board
-        )
+        key = name if name == "A" else _toml(name)
+        self.tables[f"boards.{key}"] = board
         if plan.loaded_steps:
             volts = max(part_voltage(self.lot, step) for step in plan.loaded_steps)
             board |= self._supply(parts, volts)
             if volts > _MOST_CARD_V and not plan.soaks:  # so it is read on a fixture instead
                 board["positions"] = parts
-                return self.add_fixture()
+                self.add_fixture()
+                return
             board["relays"] = _ranges(self._relays(parts))
         meter = self._best_meter((_SCANNER, *_METERS))
         if meter != _SCANNER:
             self._instrument("outside-meter", meter)
             self.top["outside_meter"] = "outside-meter"
         board["channels"] = _ranges(self._channels(parts))
-        return None
 
     def _instrument(self, name: str, driver: str, **more: Any) -> None:
         address = f"TCPIP0::{name}.sim::5025::SOCKET"

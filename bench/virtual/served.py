@@ -4,9 +4,10 @@ import json
 import socket
 import threading
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from contextlib import closing, suppress
 from dataclasses import asdict
+from functools import partialmethod
 from pathlib import Path
 from typing import Any
 
@@ -127,27 +128,16 @@ class ServedHands:
             self._room_c = self._link.ask("room_temperature_c")
         return self._room_c
 
-    def place_in_fixture(self, name: str | None) -> None:
-        self._move("place_in_fixture", name)
-
-    def mount(self, board: str, serials: Sequence[str | None]) -> None:
-        self._move("mount", board, list(serials))
-
-    def load_chamber(self, chamber: str, serials: Sequence[str]) -> None:
-        self._move("load_chamber", chamber, list(serials))
-
-    def unload(self, serials: Sequence[str]) -> None:
-        self._move("unload", list(serials))
-
-    def set_dial(self, chamber: str, celsius: float, humidity_percent: float | None = None) -> None:
-        self._move("set_dial", chamber, celsius, humidity_percent)
-
-    def set_cycling(self, chamber: str, on: bool) -> None:
-        self._move("set_cycling", chamber, on)
-
     def _move(self, *request: object) -> None:
         with suppress(OSError):
             self._link.ask(*request)
+
+    place_in_fixture = partialmethod(_move, "place_in_fixture")
+    mount = partialmethod(_move, "mount")
+    load_chamber = partialmethod(_move, "load_chamber")
+    unload = partialmethod(_move, "unload")
+    set_dial = partialmethod(_move, "set_dial")
+    set_cycling = partialmethod(_move, "set_cycling")
 
 
 def served_surroundings(station: Station, serials: Collection[str] = ()) -> Surroundings:

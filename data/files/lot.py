@@ -83,8 +83,7 @@ def resolve_serials(lot: Lot, source: Source) -> list[str]:
         found = _serial_column(path)
     except InputError as error:
         raise InputError(f"{source.name}: serials: {error}") from None
-    problem = serials_problem(found)
-    if problem:
+    if problem := serials_problem(found):
         raise InputError(f"{source.name}: serials: {path}: {problem}")
     if lot.quantity not in (None, len(found)):
         raise InputError(f"{source.name}: quantity: {_count_mismatch(lot, len(found))}")

@@ -1,5 +1,6 @@
 """A run's record as DataFrames."""
 
+import contextlib
 import dataclasses
 import json
 import os
@@ -132,14 +133,11 @@ def _read_file(path: Path, log: bool) -> tuple[dict[str, Any], dict[str, Array]]
 
 def _published_log(folder: RunFolder, most_rows: int) -> tuple[Array | None, int]:
     """The log in run.h5 and the journal row it ends at, if it was made from this journal."""
-    try:
-        with h5py.File(folder.hdf5, "r") as file:
-            rows = int(file.attrs["journal_rows"])
-            with JournalReader(folder.journal, rows) as journal:
-                if rows <= most_rows and journal.head()[1].hex() == file.attrs["journal_hash"]:
-                    return file[_LOG][:], rows
-    except _UNREADABLE:
-        pass
+    with contextlib.suppress(*_UNREADABLE), h5py.File(folder.hdf5, "r") as file:
+        rows = int(file.attrs["journal_rows"])
+        with JournalReader(folder.journal, rows) as journal:
+            if rows <= most_rows and journal.head()[1].hex() == file.attrs["journal_hash"]:
+                return file[_LOG][:], rows
     return None, 0
 
 

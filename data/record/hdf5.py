@@ -1,12 +1,13 @@
 """Publishes run.h5 from the journal, by writing a new file and renaming it."""
 
+import contextlib
 import itertools
 import os
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import h5py
 import numpy as np
@@ -65,7 +66,7 @@ def environment_chunks(journal: JournalReader, cells: list[str], after: int = 0)
             return
 
 
-class Publisher:
+class Publisher(contextlib.AbstractContextManager["Publisher"]):
     """Converts each log row once, into a scratch file, so that time and memory stay in bounds."""
 
     def __init__(self, journal_path: Path, target: Path) -> None:
@@ -74,9 +75,6 @@ class Publisher:
         self._spool = tempfile.TemporaryFile(dir=target.parent, buffering=0)  # noqa: SIM115
         self._spooled_to = 0
         self._spooled_rows = 0
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._spool.close()
@@ -130,12 +128,9 @@ def publish_once(folder: RunFolder) -> None:
 
 def _replace(draft: Path, target: Path) -> None:
     # Windows refuses while a reader has the old file open; a brief reader is waited for.
-    for tries_left in reversed(range(_RENAME_TRIES)):
-        try:
+    for _ in range(_RENAME_TRIES - 1):
+        with contextlib.suppress(PermissionError):
             draft.replace(target)
-        except PermissionError:
-            if not tries_left:
-                raise
-            time.sleep(0.1)
-        else:
             return
+        time.sleep(0.1)
+    draft.replace(target)

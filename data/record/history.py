@@ -156,11 +156,12 @@ class History:
         """Each part's pass, fail or incomplete, with the reason."""
         failed = self.verdict.failed if self.verdict else {}
         missing = set(self.verdict.missing if self.verdict else self.serials())
-        return {
-            serial: ("fail", failed[serial])
-            if serial in failed
-            else ("incomplete", "a reading or check is missing")
-            if serial in missing
-            else ("pass", "")
-            for serial in self.serials()
-        }
+
+        def disposition(serial: str) -> tuple[str, str]:
+            if serial in failed:
+                return "fail", failed[serial]
+            if serial in missing:
+                return "incomplete", "a reading or check is missing"
+            return "pass", ""
+
+        return {serial: disposition(serial) for serial in self.serials()}

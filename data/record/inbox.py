@@ -48,8 +48,7 @@ def answer_problem(prompt: Prompt, answer: Answer) -> str | None:
 
 def post_answer(folder: RunFolder, prompt: Prompt, answer: Answer) -> None:
     """Leave an answer for the engine. Of two answers to one prompt, the second is refused."""
-    problem = answer_problem(prompt, answer)
-    if problem:
+    if problem := answer_problem(prompt, answer):
         raise InputError(problem)
     if not _post(_answer_path(folder, prompt), vars(answer)):
         raise InputError("That prompt has been answered already. Look at the next one.")

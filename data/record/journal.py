@@ -26,6 +26,7 @@ CREATE TRIGGER no_delete BEFORE DELETE ON records BEGIN SELECT RAISE(ABORT, 'app
 CREATE TABLE checkpoint (id INTEGER PRIMARY KEY CHECK (id = 1), body TEXT NOT NULL);
 PRAGMA user_version = {FORMAT_VERSION};
 """
+_NEWEST = "ORDER BY seq DESC LIMIT 1"
 _INSERT = "INSERT INTO records VALUES (?, ?, ?, ?)"
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
@@ -83,7 +84,7 @@ class JournalReader:
 
     def head(self) -> tuple[int, bytes]:
         """The number of rows, and the hash that seals them."""
-        query = f"SELECT seq, hash FROM records WHERE {self._within} ORDER BY seq DESC LIMIT 1"
+        query = f"SELECT seq, hash FROM records WHERE {self._within} {_NEWEST}"
         row = self._db.execute(query).fetchone()
         return (row[0], row[1]) if row else (0, b"")
 
@@ -101,22 +102,20 @@ class JournalReader:
 
     def last(self, kind: type[RecordT], cell: str | None = None) -> RecordT | None:
         in_cell = "? IS NULL" if cell is None else "json_extract(body, '$.cell') = ?"
-        found = list(
-            self._select(f"{_of_kind(kind)} AND {in_cell} ORDER BY seq DESC LIMIT 1", cell)
-        )
-        record: RecordT | None = found[0][1] if found else None
-        return record
+        return self._latest(kind, in_cell, cell)
 
     def last_at_or_above(self, cell: str, celsius: float) -> Environment | None:
         hot = f"json_extract(body, '$.temperature_c') >= {float(celsius)!r}"
-        where = f"{_of_kind(Environment)} AND json_extract(body, '$.cell') = ? AND {hot}"
-        found = list(self._select(f"{where} ORDER BY seq DESC LIMIT 1", cell))
-        return found[0][1] if found else None
+        return self._latest(Environment, f"json_extract(body, '$.cell') = ? AND {hot}", cell)
 
     def checkpoint(self) -> dict[str, Any] | None:
         """The state of an in-process simulated bench as of the last commit."""
         row = self._db.execute("SELECT body FROM checkpoint").fetchone()
         return json.loads(row[0]) if row else None
+
+    def _latest(self, kind: type[RecordT], condition: str, value: object) -> RecordT | None:
+        found = list(self._select(f"{_of_kind(kind)} AND {condition} {_NEWEST}", value))
+        return found[0][1] if found else None
 
     def _select(self, condition: str, value: object) -> Iterator[tuple[int, Any]]:
         query = f"SELECT seq, kind, body FROM records WHERE {self._within} AND {condition}"
