@@ -15,13 +15,6 @@ from pathlib import Path
 
 from kelvinbench.drivers import roles
 from kelvinbench.drivers.options import suggest
-from kelvinbench.drivers.roles import (
-    ConfigError,
-    DriverFactory,
-    Instrument,
-    InstrumentConfig,
-    LinkContext,
-)
 
 ENTRY_POINT_GROUP = "kelvinbench.drivers"
 _ROLES: tuple[type, ...] = (roles.Meter, roles.Scanner, roles.Relays, roles.Supply, roles.Chamber)
@@ -33,8 +26,8 @@ _WHERE_TO_PUT_IT = (
 
 
 @functools.cache
-def _built_in() -> dict[str, DriverFactory]:
-    drivers: dict[str, DriverFactory] = {}
+def _built_in() -> dict[str, roles.DriverFactory]:
+    drivers: dict[str, roles.DriverFactory] = {}
     for role in ("meters", "scanners", "supplies", "chambers"):
         for module in pkgutil.iter_modules([str(Path(__file__).with_name(role))]):
             family = importlib.import_module(f"{__package__}.{role}.{module.name}")
@@ -47,7 +40,9 @@ def driver_names() -> list[str]:
     return sorted(_built_in())
 
 
-def create(driver: str, config: InstrumentConfig, context: LinkContext) -> Instrument:
+def create(
+    driver: str, config: roles.InstrumentConfig, context: roles.LinkContext
+) -> roles.Instrument:
     """Build a driver, with no I/O. Raises `ConfigError` for an unknown name or setting."""
     if driver in _built_in():
         return _built_in()[driver](config, context)
@@ -55,17 +50,17 @@ def create(driver: str, config: InstrumentConfig, context: LinkContext) -> Instr
     try:
         instrument = factory(config, context)
         lacking = {role: _missing_members(instrument, role) for role in _ROLES}
-    except ConfigError:
+    except roles.ConfigError:
         raise
     except Exception as error:
-        raise ConfigError(
+        raise roles.ConfigError(
             "driver",
             f"building {driver} raised {error!r}. It must take (config, context), and must not "
             "talk to the instrument yet.",
         ) from error
     nearest = min(_ROLES, key=lambda role: len(lacking[role]) / len(_members(role)))
     if lacking[nearest]:
-        raise ConfigError(
+        raise roles.ConfigError(
             "driver",
             f"{driver} fills no role in kelvinbench.drivers.roles. To be a {nearest.__name__}, "
             f"which is the nearest, it needs: {', '.join(lacking[nearest])}.",
@@ -90,21 +85,21 @@ def _entry_point_target(driver: str) -> str:
     targets = sorted({f"{each.module}:{each.attr or ''}" for each in offered.select(name=driver)})
     if not targets:
         remedy = suggest(driver, [*driver_names(), *sorted(offered.names)])
-        raise ConfigError(
+        raise roles.ConfigError(
             "driver",
             f'there is no driver {driver!r}. {remedy} Name your own as "package.module:Class".',
         )
     if len(targets) > 1:
-        raise ConfigError(
+        raise roles.ConfigError(
             "driver",
             f"several installed packages offer {driver!r}. Write one of: {', '.join(targets)}.",
         )
     return targets[0]
 
 
-def _imported(target: str) -> DriverFactory:
+def _imported(target: str) -> roles.DriverFactory:
     if not re.fullmatch(f"{_DOTTED}:{_DOTTED}", target):
-        raise ConfigError(
+        raise roles.ConfigError(
             "driver", f'{target!r} is not an import path. Write it like "package.module:Class".'
         )
     module_name, _, attribute = target.partition(":")
@@ -112,17 +107,17 @@ def _imported(target: str) -> DriverFactory:
     try:
         module = importlib.import_module(module_name)
     except (Exception, SystemExit) as error:
-        raise ConfigError(
+        raise roles.ConfigError(
             "driver",
             f"importing {module_name} raised {error!r}. "
             f'To see where, run: python -P -c "import {module_name}"',
         ) from error
     try:
-        factory: DriverFactory = functools.reduce(getattr, attribute.split("."), module)  # type: ignore[assignment]
+        factory: roles.DriverFactory = functools.reduce(getattr, attribute.split("."), module)  # type: ignore[assignment]
     except AttributeError:
         classes = [name for name, value in vars(module).items() if isinstance(value, type)]
         remedy = suggest(attribute, classes) if classes else "It defines no class."
-        raise ConfigError("driver", f"{module_name} has no {attribute!r}. {remedy}") from None
+        raise roles.ConfigError("driver", f"{module_name} has no {attribute!r}. {remedy}") from None
     return factory
 
 
@@ -137,11 +132,11 @@ def _require_the_guard_can_find(package: str) -> None:
         if for_guard := finder.find_spec(package, path if by_path else None):
             break
     else:
-        raise ConfigError("driver", f"there is no module {package!r}. {_WHERE_TO_PUT_IT}")
+        raise roles.ConfigError("driver", f"there is no module {package!r}. {_WHERE_TO_PUT_IT}")
     here = importlib.util.find_spec(package)
     origins = [spec.origin if spec else None for spec in (here, for_guard)]
     if len({origin and Path(origin).resolve() for origin in origins}) > 1:
-        raise ConfigError(
+        raise roles.ConfigError(
             "driver",
             f"{origins[0]} hides {origins[1]}, which the guard would load. Remove or rename one.",
         )

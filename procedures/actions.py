@@ -6,22 +6,15 @@ An action's key is stored in journals to mark it done, so keys never change betw
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from kelvinbench.procedures import steps
 from kelvinbench.procedures.plan import Plan
-from kelvinbench.procedures.steps import (
-    InspectStep,
-    ManualStep,
-    OverloadStep,
-    ShockStep,
-    SoakStep,
-    SweepStep,
-)
 
 
 @dataclass(frozen=True)
 class Manual:
     key: str
     title: str
-    step: ManualStep
+    step: steps.ManualStep
 
 
 @dataclass(frozen=True)
@@ -29,27 +22,29 @@ class Inspect:
     key: str
     title: str
     number: int
-    step: InspectStep | SweepStep | None = None
+    step: steps.InspectStep | steps.SweepStep | None = None
     point: int = 0
     """Which of a sweep's temperatures it is."""
 
     @property
     def setpoint_c(self) -> float | None:
-        return self.step.temperatures_c[self.point] if isinstance(self.step, SweepStep) else None
+        return (
+            self.step.temperatures_c[self.point] if isinstance(self.step, steps.SweepStep) else None
+        )
 
 
 @dataclass(frozen=True)
 class Overload:
     key: str
     title: str
-    step: OverloadStep
+    step: steps.OverloadStep
 
 
 @dataclass(frozen=True)
 class Shock:
     key: str
     title: str
-    step: ShockStep
+    step: steps.ShockStep
 
 
 @dataclass(frozen=True)
@@ -58,7 +53,7 @@ class Soak:
 
     key: str
     title: str
-    step: SoakStep
+    step: steps.SoakStep
     step_start_hours: float
     from_hours: float
     until_hours: float
@@ -83,29 +78,29 @@ class _Flattener:
         for number, step in enumerate(plan.steps, 1):
             key = str(number)
             match step:
-                case ManualStep():
+                case steps.ManualStep():
                     yield Manual(key, step.name, step)
-                case InspectStep():
+                case steps.InspectStep():
                     yield self._inspect(key, step)
-                case SweepStep():
+                case steps.SweepStep():
                     for point, celsius in enumerate(step.temperatures_c):
                         title = f"Inspection {self.inspections}, at {celsius:g} °C"
                         yield Inspect(f"{key}:{point}", title, self.inspections, step, point)
                         self.inspections += 1
                     self.other = "the sweep"
-                case OverloadStep():
+                case steps.OverloadStep():
                     title = f"Overload: {step.voltage_factor:g} × rated voltage, {step.seconds:g} s"
                     self.other = "the overload"
                     yield Overload(key, title, step)
-                case ShockStep():
+                case steps.ShockStep():
                     cold, hot = step.bands
                     span = f"{cold.high_c:g} to {hot.low_c:g} °C"
                     self.cycles += step.cycles
                     yield Shock(key, f"Thermal shock: {step.cycles} cycles, {span}", step)
-                case SoakStep():
+                case steps.SoakStep():
                     yield from self._soak(key, step)
 
-    def _inspect(self, key: str, step: InspectStep | None = None) -> Inspect:
+    def _inspect(self, key: str, step: steps.InspectStep | None = None) -> Inspect:
         had = [f"{self.hours:g} h"] * bool(self.hours)
         had += [f"{self.cycles} cycles"] * bool(self.cycles)
         had += [self.other] * bool(self.other)
@@ -114,7 +109,7 @@ class _Flattener:
         self.inspections += 1
         return Inspect(key, f"Inspection {number}, {when}", number, step)
 
-    def _soak(self, key: str, step: SoakStep) -> Iterator[Action]:
+    def _soak(self, key: str, step: steps.SoakStep) -> Iterator[Action]:
         start = self.hours
         load = f"{step.load_percent:g} % load" if step.load_percent else "no load"
         humid = f", {step.humidity_percent:g} % RH" if step.humidity_percent else ""

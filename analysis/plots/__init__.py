@@ -17,21 +17,3 @@ from kelvinbench.analysis.plots.readings import (
     shift_distribution,
     tcr,
 )
-
-__all__ = [
-    "NothingToPlot",
-    "acceleration_factor",
-    "cox_snell",
-    "empirical_cdf",
-    "event_plot",
-    "humidity_profile",
-    "mean_difference",
-    "normal_quantile",
-    "power_profile",
-    "probability_paper",
-    "projected_lives",
-    "shift_against_time",
-    "shift_distribution",
-    "tcr",
-    "temperature_profile",
-]

@@ -3,17 +3,9 @@
 import io
 from collections import defaultdict, deque
 
+from kelvinbench.console import views
 from kelvinbench.console.errors import NotFound
 from kelvinbench.console.standing import plan_of
-from kelvinbench.console.views import (
-    Download,
-    EventPage,
-    EventView,
-    Limits,
-    Parts,
-    PartView,
-    ReadingView,
-)
 from kelvinbench.data.files.lot import Lot
 from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.data.record import History, JournalReader, RunFolder, records as rec
@@ -28,18 +20,18 @@ FILES = {
 }
 
 
-def events(folder: RunFolder, before: int | None, limit: int) -> EventPage:
+def events(folder: RunFolder, before: int | None, limit: int) -> views.EventPage:
     page: deque[tuple[int, rec.Event]] = deque(maxlen=min(max(limit, 1), MOST_EVENTS))
     with JournalReader(folder.journal) as journal:
         for number, event in enumerate(journal.all(rec.Event), 1):
             if before is not None and number >= before:
                 break
             page.appendleft((number, event))
-    found = [EventView(number, e.time_utc, e.kind, e.message, e.cell) for number, e in page]
-    return EventPage(found, found[-1].number if found and found[-1].number > 1 else None)
+    found = [views.EventView(number, e.time_utc, e.kind, e.message, e.cell) for number, e in page]
+    return views.EventPage(found, found[-1].number if found and found[-1].number > 1 else None)
 
 
-def parts(folder: RunFolder) -> Parts:
+def parts(folder: RunFolder) -> views.Parts:
     with JournalReader(folder.journal) as journal:
         journal.freeze()
         history = History(journal)
@@ -57,20 +49,24 @@ def parts(folder: RunFolder) -> Parts:
         latest = next((r.drift_ppm for r in reversed(readings) if r.setpoint_c is None), None)
         disposition, reason = dispositions[part.serial]
         found.append(
-            PartView(part.serial, part.cell, part.position, disposition, reason, readings, latest)
+            views.PartView(
+                part.serial, part.cell, part.position, disposition, reason, readings, latest
+            )
         )
-    limits = Limits(lot.resistance_ohm, float(low), float(high), rules.tolerance_at, drift_ppm)
-    return Parts(limits, found)
+    limits = views.Limits(
+        lot.resistance_ohm, float(low), float(high), rules.tolerance_at, drift_ppm
+    )
+    return views.Parts(limits, found)
 
 
-def _readings(readings: list[rec.Reading], history: History) -> list[ReadingView]:
+def _readings(readings: list[rec.Reading], history: History) -> list[views.ReadingView]:
     def ohms(reading: rec.Reading) -> float | None:
         usable = reading.status == rec.Status.OK and reading.setpoint_c is None
         return reading.resistance_ohm if usable else None
 
     first = next((ohms(reading) for reading in readings if reading.inspection == 0), None)
     return [
-        ReadingView(
+        views.ReadingView(
             inspection=reading.inspection,
             time_utc=reading.time_utc or None,
             stress_hours=reading.stress_hours,
@@ -86,10 +82,12 @@ def _readings(readings: list[rec.Reading], history: History) -> list[ReadingView
     ]
 
 
-def download(folder: RunFolder, name: str) -> Download:
+def download(folder: RunFolder, name: str) -> views.Download:
     if name not in FILES:
         raise NotFound(f"A run has no such file. Ask for one of: {', '.join(FILES)}.")
-    return Download(f"{file_name(folder.path.name)}-{name}", FILES[name], _content(folder, name))
+    return views.Download(
+        f"{file_name(folder.path.name)}-{name}", FILES[name], _content(folder, name)
+    )
 
 
 def _content(folder: RunFolder, name: str) -> bytes:

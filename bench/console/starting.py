@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from kelvinbench import service
 from kelvinbench.console.commands import text_problems
 from kelvinbench.console.errors import FieldErrors
 from kelvinbench.console.lots import lot_text
@@ -21,25 +22,15 @@ from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.job import preflight, shipped
 from kelvinbench.launch import SIM
 from kelvinbench.procedures.plan import Plan
-from kelvinbench.service import (
-    JobQueue,
-    JobRequest,
-    JobState,
-    QueuedJob,
-    StationFile,
-    Store,
-    file_name,
-    parse_start,
-)
 
 DOUBLE_CLICK_S = 10
 
 
 class Starter:
-    def __init__(self, shelf: Shelf, queue: JobQueue) -> None:
+    def __init__(self, shelf: Shelf, queue: service.JobQueue) -> None:
         self._shelf = shelf
         self._queue = queue
-        self._store = Store(shelf.workspace)
+        self._store = service.Store(shelf.workspace)
         self._lock = threading.Lock()
 
     def choices(self, kind: Kind) -> list[Choice]:
@@ -53,25 +44,25 @@ class Starter:
 
     def save_lot(self, text: str) -> str:
         lot = Source("form", text).parse(Lot)
-        return self._shelf.write_new("lots", file_name(lot.id), text)
+        return self._shelf.write_new("lots", service.file_name(lot.id), text)
 
     def check(self, request: StartRequest) -> Check:
         return self._check(*self._read(request, {}))
 
-    def start(self, request: StartRequest) -> QueuedJob:
+    def start(self, request: StartRequest) -> service.QueuedJob:
         content = json.dumps(asdict(request), sort_keys=True).encode()
         key = f"start-{hashlib.sha256(content).hexdigest()}"
         with self._lock:
             if (earlier := self._store.recall(key)) is not None:
                 job = self._queue.get(earlier)
                 same = request.token or 0 <= time.time() - job.added_utc < DOUBLE_CLICK_S
-                if same and job.state not in (JobState.FAILED, JobState.CANCELLED):
+                if same and job.state not in (service.JobState.FAILED, service.JobState.CANCELLED):
                     return job
             job = self._add(request)
             self._store.note(key, job.id)
             return job
 
-    def _add(self, request: StartRequest) -> QueuedJob:
+    def _add(self, request: StartRequest) -> service.QueuedJob:
         override = {"override": request.override} if request.override.strip() else {}
         asked, new_lot = self._read(request, text_problems(operator=request.operator, **override))
         checked = self._check(asked, new_lot)
@@ -86,7 +77,9 @@ class Starter:
             asked = replace(asked, lot=str(self._shelf.workspace.path / self.save_lot(new_lot)))
         return self._queue.add(asked)
 
-    def _read(self, request: StartRequest, mistakes: dict[str, str]) -> tuple[JobRequest, str]:
+    def _read(
+        self, request: StartRequest, mistakes: dict[str, str]
+    ) -> tuple[service.JobRequest, str]:
         """What the queue takes, and the text of the lot if it is a new one."""
 
         @contextlib.contextmanager
@@ -110,7 +103,7 @@ class Starter:
                 references[kind] = self._shelf.input(kind, name)
                 self._describe(kind, name, references[kind])
         with field("at"):
-            at_utc = parse_start(request.at[:50]) if request.at.strip() else None
+            at_utc = service.parse_start(request.at[:50]) if request.at.strip() else None
         with field("from_run"):
             parent = self._parent(request.from_run) if request.from_run else None
         seed = request.seed.strip()
@@ -120,7 +113,7 @@ class Starter:
             mistakes[""] = "runs: leads out of the workspace. Make it a real folder."
         if mistakes:
             raise FieldErrors(mistakes)
-        asked = JobRequest(
+        asked = service.JobRequest(
             references["plan"],
             references["lot"],
             references["station"],
@@ -133,12 +126,12 @@ class Starter:
         return asked, new_lot
 
     def _parent(self, run_id: str) -> Path:
-        for job in self._queue.jobs(JobState.QUEUED, JobState.STARTING):
+        for job in self._queue.jobs(service.JobState.QUEUED, service.JobState.STARTING):
             if self._shelf.run_id(job.folder.path) == run_id:
                 return job.folder.path
         return self._shelf.run(run_id).path
 
-    def _check(self, asked: JobRequest, new_lot: str) -> Check:
+    def _check(self, asked: service.JobRequest, new_lot: str) -> Check:
         with tempfile.TemporaryDirectory() as scratch:
             draft = Path(scratch, "lot.toml")
             if new_lot:
@@ -183,4 +176,4 @@ class Starter:
             return Choice(name, lot.id, said, lot=lot.id)
         if reference == SIM:
             return Choice(name, "Simulator", "Fitted to the test, and answers its own prompts")
-        return Choice(name, StationFile.read(Path(reference)).queue, name)
+        return Choice(name, service.StationFile.read(Path(reference)).queue, name)

@@ -9,22 +9,12 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from kelvinbench import station
 from kelvinbench.data.errors import InputError, RecordError
 from kelvinbench.data.files.tomlfile import Source
 from kelvinbench.data.record import Journal, JournalReader, RecordT, RunFolder, records as rec
 from kelvinbench.drivers import roles
 from kelvinbench.guard.orders import BRIEF_RETRY_S, DISMISS, Orders
-from kelvinbench.station import (
-    Claims,
-    InUse,
-    Rig,
-    Station,
-    TrafficLog,
-    address_key,
-    run_holder,
-    unsafe_warning,
-    visa_opener,
-)
 
 RETRY_EVERY_S = 0.5
 _TICK_S = 0.5
@@ -36,8 +26,8 @@ class Guard:
     def __init__(self, orders: Orders) -> None:
         self._orders = orders
         self._folder = RunFolder(Path(orders.run))
-        self._station = Source("station", orders.station_toml).parse(Station)
-        self._traffic = TrafficLog(self._folder.logs / "guard-traffic.log")
+        self._station = Source("station", orders.station_toml).parse(station.Station)
+        self._traffic = station.TrafficLog(self._folder.logs / "guard-traffic.log")
         self._silent_ticks = 0
         self._dismissed = False
         self._rig()  # everything that it needs is loaded before it is needed
@@ -85,7 +75,7 @@ class Guard:
                     continue  # a resume is under way, but may yet die itself
                 except OSError:
                     pass  # the folder is gone, but the bench is still there
-                with Claims(run_holder(self._folder.path)) as claims, self._traffic:
+                with station.Claims(station.run_holder(self._folder.path)) as claims, self._traffic:
                     unsafe = self._make_safe(left, claims)
                 ending = self._record(trouble, unsafe) if not (reported and unsafe) else None
             if ending:
@@ -93,19 +83,19 @@ class Guard:
             left, reported = list(unsafe), ending or reported
             time.sleep(RETRY_EVERY_S if left else 0)
 
-    def _rig(self) -> Rig:
-        context = roles.LinkContext(visa_opener(self._station), time.sleep, self._traffic)
-        return Rig(self._station, context, serials=self._orders.serials)
+    def _rig(self) -> station.Rig:
+        context = roles.LinkContext(station.visa_opener(self._station), time.sleep, self._traffic)
+        return station.Rig(self._station, context, serials=self._orders.serials)
 
-    def _make_safe(self, names: list[str], claims: Claims) -> dict[str, str]:
+    def _make_safe(self, names: list[str], claims: station.Claims) -> dict[str, str]:
         """A thread each, so that one instrument that hangs holds up no other."""
         rig = self._rig()
         unsafe = {name: "It did not answer." for name in names if rig.can_energise(name)}
 
         def make_safe(name: str) -> None:
             try:
-                claims.take(address_key(self._station.instruments[name].address), name, 1.0)
-            except InUse as error:
+                claims.take(station.address_key(self._station.instruments[name].address), name, 1.0)
+            except station.InUse as error:
                 unsafe[name] = str(error)
                 return
             except InputError:
@@ -133,7 +123,7 @@ class Guard:
     def _record(self, trouble: str, unsafe: dict[str, str]) -> rec.StateChange:
         now = self._now()
         unsafe = unsafe | {f"chamber {name}": "" for name in self._orders.chambers_set_by_hand}
-        did = unsafe_warning(unsafe) if unsafe else "The guard made the bench safe."
+        did = station.unsafe_warning(unsafe) if unsafe else "The guard made the bench safe."
         ending = rec.StateChange(
             now, rec.State.INTERRUPTED, f"{trouble} {did}", "crash", not unsafe
         )

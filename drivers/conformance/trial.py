@@ -5,16 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from kelvinbench.drivers.roles import (
-    DriverFactory,
-    Instrument,
-    InstrumentConfig,
-    InstrumentError,
-    LinkContext,
-    OutputRating,
-    OutputSetup,
-    SettingError,
-)
+from kelvinbench.drivers import roles
 
 _SMALL_V = 1.0
 _SMALL_A = 0.02
@@ -54,19 +45,23 @@ class Wiring:
     """A stored program's number, and its cycles."""
 
 
-def small_levels(rating: OutputRating, most_v: float, most_a: float) -> OutputSetup:
+def small_levels(rating: roles.OutputRating, most_v: float, most_a: float) -> roles.OutputSetup:
     """1 V and 20 mA, or the least that a big supply can tell from nothing, within the limits."""
     volts = round(min(max(_SMALL_V, 5 * rating.voltage_error_v), rating.voltage_v, most_v), 3)
     amps = round(min(max(_SMALL_A, 3 * rating.current_error_a), rating.current_a, most_a), 3)
     over_voltage_v = round(1.1 * volts + 3 * rating.voltage_error_v, 3)
-    return OutputSetup(volts, amps, over_voltage_v, trip_on_current_limit=False)
+    return roles.OutputSetup(volts, amps, over_voltage_v, trip_on_current_limit=False)
 
 
 class Trial:
     """Builds the drivers under test, and watches the resources that they open."""
 
     def __init__(
-        self, factory: DriverFactory, config: InstrumentConfig, context: LinkContext, wiring: Wiring
+        self,
+        factory: roles.DriverFactory,
+        config: roles.InstrumentConfig,
+        context: roles.LinkContext,
+        wiring: Wiring,
     ) -> None:
         self.config = config
         self.wiring = wiring
@@ -123,7 +118,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Check:
-    role: type[Instrument] | Any
+    role: type[roles.Instrument] | Any
     run: Callable[[Trial], None]
     energises: bool = False
     """It switches an output or a load relay, or changes a set point."""
@@ -139,7 +134,7 @@ def require(condition: object, problem: str) -> None:
 
 
 @contextmanager
-def refused(what: str, error: type[InstrumentError] = SettingError) -> Iterator[None]:
+def refused(what: str, error: type[roles.InstrumentError] = roles.SettingError) -> Iterator[None]:
     try:
         yield
     except error:
