@@ -79,9 +79,12 @@ class SimBench:
         if faults_per_day:
             FaultSchedule(self._world, self.wires, self._injector, faults_per_day).plan_next()
 
-    def clear_faults(self) -> None:
-        """End the faults in force. A trip stays latched, and those yet to come still come."""
-        self._injector.clear()
+    def clear_faults(self, *kinds: str) -> None:
+        """End the faults in force, or those of these kinds.
+
+        A trip stays latched, and those yet to come still come.
+        """
+        self._injector.clear(kinds)
 
     def open_resource(self, address: str) -> Any:
         """A fresh PyVISA resource. Raises `VisaIOError` if nothing has this address."""
@@ -114,6 +117,30 @@ class SimBench:
         """Force a failure now, or when the part's board reaches these stress hours."""
         self._world.fail_part(serial, mode, at_stress_hours)
 
+    def shift_part(self, serial: str, ppm: float) -> None:
+        """A sudden and lasting change of its value."""
+        self._world.shift_part(serial, ppm)
+
+    def recover_part(self, serial: str) -> None:
+        """A failed part works again, as one with a crack may. It is a bad part still."""
+        self._world.recover_part(serial)
+
+    def examine(self, serial: str) -> bool:
+        """Whether a technician with a microscope and another meter finds the part itself bad."""
+        part = self._world.parts[serial]
+        off_percent = 100 * abs(part.resistance_ohm() / part.lot.type.resistance_ohm - 1)
+        return part.was_intermittent or off_percent > part.lot.type.tolerance_percent
+
+    def true_verdict(self, drift_limit_ppm: float, allowed_failures: int = 0) -> str:
+        """By the parts as they are now. Their drift counts from when they were made."""
+        parts = (self._world.parts[serial] for serial in self._world.spec.serials)
+        failed = sum(p.was_intermittent or abs(p.shift_ppm()) > drift_limit_ppm for p in parts)
+        return "reject" if failed > allowed_failures else "accept"
+
+    def set_drift_scale(self, scale: float) -> None:
+        """Multiply all drift, for a lot that is less stable than it should be."""
+        self._world.lot.drift_scale = scale
+
     def set_failure_scale(self, scale: float) -> None:
         """Multiply the rates of random failure and bad seating from now on."""
         if not 0 <= scale < math.inf:
@@ -123,6 +150,7 @@ class SimBench:
     def truth(self) -> dict[str, Any]:
         """The ledger, as strict JSON can hold it: an open part's resistance is None."""
         world = self._world
+        world.update_tallies()
         boards = {
             name: {
                 "stress_hours": board.clock.stress_s / 3600,
@@ -190,4 +218,8 @@ def _part_truth(part: Part) -> dict[str, Any]:
         "resistance_ohm": None if math.isinf(ohms) else ohms,
         "tcr_ppm_per_c": part.tcr_ppm_per_c,
         "failure": part.failure,
+        "stress_hours": part.tally.stress_s / 3600,
+        "powered_hours": part.tally.powered_s / 3600,
+        "overloaded_s": part.tally.overloaded_s,
+        "shock_cycles": part.shock_cycles,
     }

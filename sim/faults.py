@@ -23,8 +23,23 @@ CHAMBER_KINDS = (
     "alarm",
     "thermocouple_open",
     "basket_stuck",
+    "thermocouple_stuck",
+    "thermocouple_out",
+    "thermocouple_offset",
+    "controller_offset",
+    "setpoint_changed",
 )
-KINDS = (*INSTRUMENT_KINDS, *CHAMBER_KINDS, "broken_lead")
+CONTACT_KINDS = ("bad_contact", "shorted_leads")
+MOVE_KINDS = ("parts_off", "reversed", "shifted", "swapped", "other_parts")
+KINDS = (
+    *INSTRUMENT_KINDS,
+    *CHAMBER_KINDS,
+    *CONTACT_KINDS,
+    *MOVE_KINDS,
+    *("broken_lead", "bridged", "mislabelled"),
+)
+FIXTURE = "fixture"
+"""The target of a fault at the fixture."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +50,9 @@ class Fault:
     target: str
     """The name of an instrument, a chamber or a board, as the kind requires."""
     minutes: float | None = None
-    """How long it lasts in bench time. With None, one of `LINK_KINDS` spoils a single reply, and
-    any other lasts until `clear_faults`. With 0, a drop, power cycle or trip strikes once."""
+    """How long it lasts in bench time. With None, one of `LINK_KINDS` spoils a single reply, one of
+    `CONTACT_KINDS` a single closure, and any other lasts until `clear_faults`. With 0, a drop,
+    power cycle or trip strikes once. Parts that were moved stay so until they are mounted again."""
     size: float | None = None
     """In the kind's own unit. For a single spoilt reply, how many to let through before it."""
     channel: int | None = None

@@ -2,27 +2,28 @@
 
 import heapq
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict
 from functools import partial
 from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
-from kelvinbench.sim.faults import CHAMBER_KINDS, INSTRUMENT_KINDS, LINK_KINDS, Fault
+from kelvinbench.sim.faults import CHAMBER_KINDS, INSTRUMENT_KINDS, LINK_KINDS, MOVE_KINDS, Fault
 from kelvinbench.sim.instruments.meters.multimeter import Multimeter
-from kelvinbench.sim.physics import PAIRS, Harness, World
+from kelvinbench.sim.mishaps import Switch, mishap_switch
+from kelvinbench.sim.physics import Harness, World, Zone
 from kelvinbench.sim.spec import Terminal
 from kelvinbench.sim.transport.wire import Wire
 
 T = TypeVar("T")
-Switch = Callable[[bool], None]
-"""Turns one fault on or off."""
 
 METER_ERROR_PPM = 20_000.0
 DRAGGED_TO_SHARE = 0.5
 EXCURSION_C = 8.0
 HUMIDITY_EXCURSION_PERCENT = -15.0
 RUNAWAY_C = 40.0
+SENSOR_ERROR_C = 8.0
+CHANGED_SETPOINT_C = 80.0
 
 
 class _Active(NamedTuple):
@@ -42,6 +43,10 @@ def _named(things: Mapping[str, T], what: str, fault: Fault) -> T:
 
 def _setting(owner: object, field: str, faulty: object, sound: object) -> Switch:
     return lambda on: setattr(owner, field, faulty if on else sound)
+
+
+def _set_by_hand(zone: Zone, celsius: float, _: bool) -> None:
+    zone.setpoint_c = zone.working_setpoint_c = celsius
 
 
 class Injector:
@@ -77,6 +82,9 @@ class Injector:
         if fault.kind in LINK_KINDS and not fault.minutes:
             self._wires[fault.target].spoil_one(fault)
             return
+        if fault.kind in (*MOVE_KINDS, "setpoint_changed"):  # done once, and nothing to end
+            switch(True)
+            return
         lead = fault.size_or(0) if fault.kind == "broken_lead" else None
         key = (fault.kind, fault.target, fault.channel, fault.readings_only, lead)
         until_s = math.inf if fault.minutes is None else now_s + fault.minutes * 60
@@ -88,9 +96,11 @@ class Injector:
         if now_s < until_s < math.inf:
             self.call_at(until_s, partial(self._end_those_over, until_s))
 
-    def clear(self) -> None:
-        self._end_those_over(math.inf)
-        for wire in self._wires.values():
+    def clear(self, kinds: Collection[str]) -> None:
+        """With no kinds, all of them."""
+        for key in [key for key in self._active if not kinds or key[0] in kinds]:
+            self._active.pop(key).switch(False)
+        for wire in self._wires.values() if not kinds else ():
             wire.waiting.clear()
 
     def in_force(self) -> list[dict[str, Any]]:
@@ -105,7 +115,9 @@ class Injector:
         """Raises `ValueError` if this bench has nothing for the fault to act on."""
         if fault.kind in INSTRUMENT_KINDS:
             return self._on_instrument(fault, _named(self._wires, "an instrument", fault))
-        return self._on_chamber(fault) if fault.kind in CHAMBER_KINDS else self._on_lead(fault)
+        if fault.kind in CHAMBER_KINDS:
+            return self._on_chamber(fault)
+        return mishap_switch(fault, self._world, self._harness)
 
     def _on_instrument(self, fault: Fault, wire: Wire) -> Switch:
         instrument = wire.instrument
@@ -177,10 +189,13 @@ class Injector:
         chamber = _named(world.chambers, "a chamber", fault)
         spec = next(spec for spec in world.spec.chambers if spec.name == fault.target)
         zones = [chamber.plant.zones[loop] for loop in chamber.loops]
-        if fault.kind in ("excursion", "over_temperature") and abs(fault.size_or(0)) > 150:
+        limited = ("excursion", "over_temperature", "controller_offset", "setpoint_changed")
+        if fault.kind in limited and abs(fault.size_or(0)) > 150:
             raise ValueError(f"{fault.kind} can be of at most 150 °C")
         if fault.kind == "humidity_excursion" and abs(fault.size_or(0)) > 100:
             raise ValueError("humidity_excursion can be of at most 100 % RH")
+        thermocouple = self._harness.thermocouples[spec.thermocouple] if spec.thermocouple else None
+        switches: list[Switch]
         match fault.kind:
             case "humidity_excursion" if spec.humidity:
                 size = fault.size_or(HUMIDITY_EXCURSION_PERCENT)
@@ -193,9 +208,21 @@ class Injector:
                 switches = [_setting(zone, "weak", True, False) for zone in zones]
             case "alarm":
                 switches = [_setting(zone, "sensor_failed", True, False) for zone in zones]
-            case "thermocouple_open" if spec.thermocouple:
-                thermocouple = self._harness.thermocouples[spec.thermocouple]
+            case "controller_offset":
+                size = fault.size_or(SENSOR_ERROR_C)
+                switches = [_setting(zone, "sensor_error_c", size, 0.0) for zone in zones]
+            case "setpoint_changed":
+                switches = [
+                    partial(_set_by_hand, z, fault.size_or(CHANGED_SETPOINT_C)) for z in zones
+                ]
+            case "thermocouple_open" if thermocouple:
                 switches = [_setting(thermocouple, "broken", True, False)]
+            case "thermocouple_stuck" if thermocouple:
+                switches = [partial(thermocouple.stick, fault.size)]
+            case "thermocouple_out" if thermocouple:
+                switches = [_setting(thermocouple, "fallen_out", True, False)]
+            case "thermocouple_offset" if thermocouple:
+                switches = [_setting(thermocouple, "offset_c", fault.size_or(SENSOR_ERROR_C), 0.0)]
             case "basket_stuck" if spec.basket or spec.program:
                 switches = [_setting(chamber.plant, "basket_stuck", True, False)]
             case _:
@@ -207,13 +234,3 @@ class Injector:
             world.disturb()
 
         return switch
-
-    def _on_lead(self, fault: Fault) -> Switch:
-        sense = _named(self._world.boards, "a board", fault).spec.sense
-        if fault.channel is None or not 1 <= fault.channel <= len(sense):
-            raise ValueError(f"broken_lead needs a position from 1 to {len(sense)} as its channel")
-        if fault.size_or(0) not in (0, 1):
-            raise ValueError("broken_lead's size is 0 for a source lead or 1 for a sense lead")
-        broken = self._harness.sites[sense[fault.channel - 1]].broken_pairs
-        pair = PAIRS[int(fault.size_or(0))]
-        return lambda on: broken.add(pair) if on else broken.discard(pair)

@@ -132,3 +132,6 @@ class BenchSpec:
     room_thermocouple: Terminal | None = None
     stress_rules: Mapping[str, StressRule] = field(default_factory=dict)
     """By board; a board with none gets the default."""
+    # Left out of the repr, which is the fingerprint that a served bench is continued by.
+    chamber_rules: Mapping[str, StressRule] = field(default_factory=dict, repr=False)
+    """By chamber, for the parts that lie loose in it."""

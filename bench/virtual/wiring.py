@@ -1,6 +1,7 @@
 """Describes a job's station and parts to the simulator."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from kelvinbench.data.files.lot import Lot
 from kelvinbench.job import Job
@@ -14,7 +15,9 @@ _RECOVERY_MINUTES = 12.0
 def bench_spec(job: Job) -> spec.BenchSpec:
     serials = [serial for cell in job.cells for serial in cell.serials]
     soaks = {c.board_name: c.plan.soaks[0] for c in job.cells if c.board_name and c.plan.soaks}
-    return station_spec(job.station, job.lot, serials, soaks, next(iter(job.plan.shocks), None))
+    made = station_spec(job.station, job.lot, serials, soaks, next(iter(job.plan.shocks), None))
+    loose = [cell for cell in job.cells if cell.plan.soaks and not cell.plan.loaded_steps]
+    return replace(made, chamber_rules={str(c.oven): _rule(c.plan.soaks[0]) for c in loose})
 
 
 def station_spec(
@@ -55,17 +58,15 @@ def station_spec(
         fixture_meter=station.fixture.meter if station.fixture else None,
         outside_meter=station.outside_meter,
         room_thermocouple=_terminal(station.room_thermocouple),
-        stress_rules={
-            board: spec.StressRule(
-                soak.temperature_c,
-                soak.band_c,
-                soak.load_percent / 100,
-                soak.off_minutes,
-                soak.humidity_percent,
-                soak.humidity_band_percent,
-            )
-            for board, soak in soaks.items()
-        },
+        stress_rules={board: _rule(soak) for board, soak in soaks.items()},
+    )
+
+
+def _rule(soak: SoakStep) -> spec.StressRule:
+    humidity = (soak.humidity_percent, soak.humidity_band_percent)
+    load_fraction = soak.load_percent / 100
+    return spec.StressRule(
+        soak.temperature_c, soak.band_c, load_fraction, soak.off_minutes, *humidity
     )
 
 

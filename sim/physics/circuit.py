@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-from kelvinbench.sim.physics.ledger import Ledger, StressClock
+from kelvinbench.sim.physics.ledger import Ledger, StressClock, Tally
 from kelvinbench.sim.physics.parts import Exposure, Lot, Part
 from kelvinbench.sim.spec import BoardSpec, StressRule
 
 CONTACT_OHM = 0.005
+BRIDGE_OHM = 0.001
 STRING_LEADS_OHM = 0.02
 # What an ohmmeter sees looking back into a supply whose output is off.
 OUTPUT_NETWORK_OHM = 10_000.0
@@ -85,6 +86,8 @@ class Board:
         # A board with neither relays nor a supply has no rail to join its parts.
         self.joined = [output is not None and not spec.relays] * spec.positions
         self.volts = [0.0] * spec.positions
+        self.bridged: set[int] = set()
+        """A fault: the positions with a whisker of solder across their part."""
         self.idle = Exposure(lot)
         self._under_load = Exposure(lot)
         self._rated_power_w = lot.type.rated_power_w
@@ -113,6 +116,8 @@ class Board:
         linked = self.spec.wiring == "series" and not self.spec.relays
         empty_ohm = 0.0 if linked else math.inf
         self._ohms = [empty_ohm if part is None else part.resistance_ohm() for part in self.parts]
+        for index in self.bridged:
+            self._ohms[index] = BRIDGE_OHM
         if self.spec.wiring == "series":
             return 1 / self._string_ohm()
         return sum(1 / (self._ohms[index] + CONTACT_OHM) for index in self._joined_positions())
@@ -144,6 +149,7 @@ class Board:
         self.volts = self._share_out(rail_v)
         now_s = self._now_s()
         sound_loads: list[float] = []
+        stressed: list[tuple[Tally, float]] = []
         at_rule_load = True
         self._occupied = any_joined = False
         self._idle_failure_at = self._loaded_failure_at = self._doom_at_s = math.inf
@@ -156,7 +162,10 @@ class Board:
             current_a = voltage_v / self._ohms[index]
             load_fraction = voltage_v * current_a / self._rated_power_w
             part.dissipate(load_fraction, now_s)
-            if self.joined[index] and part.failure in (None, "shift"):
+            in_circuit = self.joined[index] and index not in self.bridged
+            if in_circuit or not self.clock.needs_load:
+                stressed.append((part.tally, load_fraction))
+            if in_circuit and part.failure in (None, "shift"):
                 sound_loads.append(load_fraction)
                 at_rule_load = at_rule_load and self.clock.is_rule_load(voltage_v, current_a)
             exposure = self._under_load if current_a else self.idle
@@ -168,6 +177,7 @@ class Board:
                 self._idle_failure_at = min(self._idle_failure_at, fails_at)
             if part.doom is not None:
                 self._doom_at_s = min(self._doom_at_s, part.doom[1] * 3600)
+        self.clock.share_out(stressed)
         self._load_fraction = sum(sound_loads) / len(sound_loads) if sound_loads else 0.0
         self._at_rule_load = at_rule_load and bool(sound_loads)
         self._resting = any_joined and self._load_fraction == 0

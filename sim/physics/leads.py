@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from random import Random
 
-from kelvinbench.sim.physics.circuit import Board
+from kelvinbench.sim.physics.circuit import BRIDGE_OHM, Board
 from kelvinbench.sim.physics.drift import RISE_AT_RATED_POWER_C
 from kelvinbench.sim.physics.parts import Part
 from kelvinbench.sim.physics.thermal import ROOM_MEAN_C, Chamber
@@ -15,6 +15,7 @@ from kelvinbench.sim.spec import InstrumentSpec, Terminal
 # A reading is over before more than the film itself has warmed.
 FILM_SHARE_OF_RISE = 0.2
 THERMOCOUPLE_ERROR_C = 0.2
+CLOSURE_ENDS_AFTER_S = 0.5
 PAIRS = ("source", "sense")
 
 
@@ -28,6 +29,19 @@ class Site(ABC):
         self.lead_ohm = lead_ohm * random.uniform(0.8, 1.2)
         self._emf_v = random.choice((-1, 1)) * random.uniform(1e-6, 3e-6)
         self.broken_pairs: set[str] = set()
+        self.spoil(None, once=False)
+
+    def spoil(self, misread: Callable[[float], float] | None, once: bool) -> None:
+        """Make its contacts give wrong ohms: for the next closure, or until told otherwise."""
+        self._misread, self._once, self._closed_until_s = misread, once, math.inf
+
+    def through_contacts(self, ohms: float, conversion_s: float) -> float:
+        """Conversions that follow each other with no pause are of one closure."""
+        now_s = self._world.now_s
+        if self._once and now_s > self._closed_until_s:
+            self._misread = None
+        self._closed_until_s = now_s + conversion_s + CLOSURE_ENDS_AFTER_S
+        return self._misread(ohms) if self._misread else ohms
 
     def is_reached(self, four_wire: bool, pair: str = "source") -> bool:
         return not self.broken_pairs if four_wire else pair not in self.broken_pairs
@@ -85,7 +99,7 @@ class Position(Site):
 
     def resistance_ohm(self, test_current_a: float) -> float:
         board, part = self._board, self._board.parts[self._index]
-        siemens = board.shunt_siemens(self._index)
+        siemens = board.shunt_siemens(self._index) + (self._index in board.bridged) / BRIDGE_OHM
         if part is not None:
             siemens += 1 / self._part_ohm(part, test_current_a)
             if board.joined[self._index]:
@@ -123,12 +137,22 @@ class Thermocouple:
         self._chamber = chamber
         random = Random(repr(("thermocouple", world.seed, *terminal)))
         self._error_c = random.uniform(-THERMOCOUPLE_ERROR_C, THERMOCOUPLE_ERROR_C)
-        self.broken = False
+        self.broken = self.fallen_out = False
+        self.offset_c = 0.0
+        self._stuck_c: float | None = None
+
+    def stick(self, celsius: float | None, on: bool) -> None:
+        """At this temperature, or with None, where it is."""
+        self._stuck_c = None
+        if on:
+            self._stuck_c = self.temperature_c() if celsius is None else celsius
 
     def temperature_c(self) -> float:
-        world, chamber = self._world, self._chamber
+        if self._stuck_c is not None:
+            return self._stuck_c
+        world, chamber = self._world, None if self.fallen_out else self._chamber
         true_c = world.room.temperature_c(world.now_s) if chamber is None else chamber.load_c
-        return true_c + self._error_c + 0.06 * (world.noise.random() - 0.5)
+        return true_c + self._error_c + self.offset_c + 0.06 * (world.noise.random() - 0.5)
 
 
 class Terminals:
@@ -147,7 +171,7 @@ class Harness:
     def __init__(self, world: World) -> None:
         self._world = world
         spec = world.spec
-        self._fixture = Fixture(world)
+        self.fixture = Fixture(world)
         self.sites: dict[Terminal, Site] = {}
         """By source channel."""
         for board in world.boards.values():
@@ -176,4 +200,4 @@ class Harness:
             if routed:
                 sites = [site for site, _ in routed if site.is_reached(four_wire)]
                 return Bundle(self._world, sites) if len(sites) > 1 else next(iter(sites), None)
-        return self._fixture if meter == spec.fixture_meter else None
+        return self.fixture if meter == spec.fixture_meter else None

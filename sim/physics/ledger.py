@@ -1,6 +1,7 @@
 """The simulator's own account of what happened, to hold a run's record against."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 from kelvinbench.sim.spec import Limits, PartType, StressRule
@@ -12,6 +13,7 @@ SAME_VALUE_WITHIN = 2e-6
 THERMOCOUPLE_ALLOWANCE_C = 0.5
 HUMIDITY_ALLOWANCE_PERCENT = 0.5
 LOAD_ALLOWANCE = 0.06
+OVERLOAD_FACTOR = 1.2
 OFF_ALLOWANCE_MINUTES = 2.0
 # Keeps a value set exactly on a limit, or sent in °F, from tripping it by rounding.
 ROUNDING = 1e-6
@@ -58,23 +60,46 @@ class Ledger:
             self.violate(f"temperature limit exceeded on {loop}", f"set to {celsius:g} °C")
 
 
+@dataclass
+class Tally:
+    """What one part has had."""
+
+    stress_s: float = 0.0
+    powered_s: float = 0.0
+    overloaded_s: float = 0.0
+
+
 class StressClock:
-    """One board's stress and powered time."""
+    """The stress and powered time of one place: a board, or loose in a chamber."""
 
     def __init__(self, rule: StressRule, part: PartType) -> None:
         self._rule = rule
         self._in_humidity_band = rule.humidity_percent is None
-        self._needs_load = rule.load_fraction > 0
+        self.needs_load = rule.load_fraction > 0
         self._lowest_c = rule.temperature_c - rule.band_c - THERMOCOUPLE_ALLOWANCE_C
         self._highest_c = rule.temperature_c + rule.band_c + THERMOCOUPLE_ALLOWANCE_C
         self._off_period_s = (rule.off_minutes + OFF_ALLOWANCE_MINUTES) * 60
         self._nominal_ohm = part.resistance_ohm
         uncapped_v = math.sqrt(rule.load_fraction * part.rated_power_w * part.resistance_ohm)
         self._targets_v = (uncapped_v, min(uncapped_v, part.max_voltage_v or math.inf))
-        self.stress_s = self.powered_s = self._off_left_s = 0.0
+        self.stress_s = self.powered_s = self._off_left_s = self._all_s = 0.0
+        self._present: list[tuple[Tally, float]] = []
+        self._shared_out = (0.0, 0.0, 0.0)
+
+    def share_out(self, present: list[tuple[Tally, float]] | None = None) -> None:
+        """Bring the parts' tallies up to date. `present` has those from now, with their loads."""
+        stress_s, powered_s, all_s = self._shared_out
+        for tally, load_fraction in self._present:
+            tally.stress_s += self.stress_s - stress_s
+            tally.powered_s += self.powered_s - powered_s
+            if load_fraction > OVERLOAD_FACTOR * max(1.0, self._rule.load_fraction):
+                tally.overloaded_s += self._all_s - all_s
+        self._shared_out = (self.stress_s, self.powered_s, self._all_s)
+        if present is not None:
+            self._present = present
 
     def is_rule_load(self, voltage_v: float, current_a: float) -> bool:
-        return self._needs_load and any(
+        return self.needs_load and any(
             abs(value_v - target_v) <= LOAD_ALLOWANCE * target_v
             for target_v in self._targets_v
             for value_v in (voltage_v, current_a * self._nominal_ohm)
@@ -90,6 +115,7 @@ class StressClock:
         self, seconds: float, start_c: float, end_c: float, loaded: bool, resting: bool
     ) -> None:
         """Count a step. Resting parts carry no current but are still joined to their supply."""
+        self._all_s += seconds
         if not self._in_humidity_band:
             counted_s = 0.0
         elif start_c == end_c:
@@ -101,7 +127,7 @@ class StressClock:
         if loaded:
             self.powered_s += seconds
             self._off_left_s = self._off_period_s
-        elif self._needs_load:
+        elif self.needs_load:
             counted_s = min(counted_s, self._off_left_s) if resting else 0.0
             self._off_left_s -= counted_s
         self.stress_s += counted_s
@@ -111,3 +137,4 @@ class StressClock:
 
     def restore(self, state: list[Any]) -> None:
         self.stress_s, self.powered_s, self._off_left_s = state
+        self._shared_out = (self.stress_s, self.powered_s, self._all_s)

@@ -15,6 +15,7 @@ from kelvinbench.sim.physics.drift import (
     damp_shift_ppm,
 )
 from kelvinbench.sim.physics.humidity import Humidity
+from kelvinbench.sim.physics.ledger import Tally
 from kelvinbench.sim.spec import PartType
 
 Failure = Literal["shift", "open", "short"]
@@ -106,6 +107,10 @@ def _lot_centres(seed: int, lot_id: str) -> tuple[float, float]:
 class Part:
     def __init__(self, lot: Lot, serial: str, seed: int, exposure: Exposure) -> None:
         self.lot = lot
+        self.tally = Tally()
+        self.step_ppm = 0.0
+        """A sudden change, on top of its drift."""
+        self.was_intermittent = False
         self.serial = serial
         self._make(seed)
         self.dose_h = 0.0
@@ -179,11 +184,16 @@ class Part:
             drift_ppm += self._drift_factor * damp_shift_ppm(self.damp_h)
         shock_ppm = self._shock_ppm * math.sqrt(self.shock_cycles / 100)
         aged_ohm = self._as_made_ohm * (1 + (drift_ppm + shock_ppm) * self.lot.drift_scale / 1e6)
+        aged_ohm *= 1 + self.step_ppm / 1e6
         if self.failure == "shift":
             aged_ohm *= self._failed_factor
         warmer_c = temperature_c - NOMINAL_AT_C
         slope = self.tcr_ppm_per_c + self._curvature_ppm_per_c2 * warmer_c
         return aged_ohm * (1 + slope * warmer_c / 1e6)
+
+    def shift_ppm(self) -> float:
+        """Since it was made."""
+        return (self.resistance_ohm() / self._as_made_ohm - 1) * 1e6
 
     def excess_c(self, now_s: float) -> float:
         """How much warmer the part is than its surroundings."""
@@ -201,11 +211,12 @@ class Part:
     def history(self) -> list[Any]:
         """What makes this part the one it is. It holds the seed, as a later run's may differ."""
         self.catch_up()
-        return [self._seed, self.dose_h, self.hazard, self.shock_cycles, self.failure, self.damp_h]
+        aged = [self.dose_h, self.hazard, self.shock_cycles, self.failure]
+        return [self._seed, *aged, self.damp_h, self.step_ppm]
 
     def adopt(self, history: list[Any]) -> None:
         self.catch_up()
-        seed, self.dose_h, self.hazard, self.shock_cycles, self.failure, *damp = history
-        self.damp_h = damp[0] if damp else 0.0  # an older run's record has none
+        seed, self.dose_h, self.hazard, self.shock_cycles, self.failure, *more = history
+        self.damp_h, self.step_ppm, *_ = [*more, 0.0, 0.0]  # an older run's record has fewer
         if seed != self._seed:
             self._make(seed)

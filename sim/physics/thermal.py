@@ -50,8 +50,14 @@ class Zone:
         self.weak = False
         """A fault: the air gets only half way from the room to the set point."""
         self.sensor_failed = False
+        self.sensor_error_c = 0.0
+        """A fault: the controller sees the air this much too warm, and steers by that."""
         self._runaway_by_c: float | None = None
         self._runaway_from_c = -math.inf
+
+    @property
+    def sensed_c(self) -> float:
+        return self.air_c + self.sensor_error_c
 
     def run_away(self, by_c: float, on: bool) -> None:
         """As with a welded contactor, lowering the set point does not bring the air back."""
@@ -69,7 +75,7 @@ class Zone:
             self._runaway_from_c = max(self._runaway_from_c, set_c)
             return self._runaway_from_c + self._runaway_by_c
         wanted_c = self.working_setpoint_c if self.programmed_c is None else self.programmed_c
-        wanted_c += self.offset_c
+        wanted_c += self.offset_c - self.sensor_error_c
         return (wanted_c + ROOM_MEAN_C) / 2 if self.weak else wanted_c
 
     def step(self, seconds: float, running: bool) -> bool:

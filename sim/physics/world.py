@@ -6,7 +6,7 @@ from random import Random
 from typing import Any
 
 from kelvinbench.sim.physics.circuit import Board, Output
-from kelvinbench.sim.physics.ledger import Ledger
+from kelvinbench.sim.physics.ledger import Ledger, StressClock
 from kelvinbench.sim.physics.parts import FAILURES, Exposure, Failure, Lot, Part
 from kelvinbench.sim.physics.thermal import ROOM_MEAN_C, Chamber, Plant, Room
 from kelvinbench.sim.spec import BenchSpec, StressRule, Terminal
@@ -51,11 +51,16 @@ class World:
         self._stuck_relays: dict[Terminal, bool] = {}
         self.in_fixture: str | None = None
         self.badly_seated = False
+        self.labels: dict[str, str] = {}
+        """A fault: the part that a technician picks up for a serial."""
         self._relay_positions: dict[Terminal, list[tuple[Board, int]]] = {}
         for board in self.boards.values():
             for position, relay in enumerate(board.spec.relays[: board.spec.positions]):
                 self._relay_positions.setdefault(relay, []).append((board, position))
         self._loose = {name: Exposure(self.lot) for name in self.chambers}
+        self._loose_clocks = {
+            name: StressClock(rule, spec.part) for name, rule in spec.chamber_rules.items()
+        }
         self._contents = [
             (
                 chamber,
@@ -97,6 +102,11 @@ class World:
                         board.step(step_s, load_c, load_c)
             else:
                 self._step_temperatures(step_s)
+            for name, clock in self._loose_clocks.items():
+                chamber = self.chambers[name]
+                if chamber.plant.humidity:
+                    clock.see_humidity(chamber.plant.humidity.percent)
+                clock.run(step_s, chamber.load_c, chamber.load_c, loaded=False, resting=False)
 
     def _step_temperatures(self, seconds: float) -> None:
         steady = True
@@ -215,6 +225,30 @@ class World:
                 left[board.spec.name] = board
         for board in left.values():
             board.solve()
+        self._count_loose_parts()
+
+    def _count_loose_parts(self) -> None:
+        for name, clock in self._loose_clocks.items():
+            here = (serial for serial, chamber in self._loose_in.items() if chamber == name)
+            clock.share_out([(self.parts[serial].tally, 0.0) for serial in here])
+
+    def update_tallies(self) -> None:
+        self._count_loose_parts()
+        for board in self.boards.values():
+            board.clock.share_out()
+
+    def stranger(self, value_ratio: float) -> Part:
+        """A part of another lot."""
+        part = Part(self.lot, f"stranger {len(self.parts)}", self.seed, self._shelf)
+        part.step_ppm = (value_ratio - 1) * 1e6
+        self.parts[part.serial] = part
+        return part
+
+    def rearrange(self, board: Board, parts: Sequence[Part | None]) -> None:
+        """As a mishap does, which is nothing for the controller to answer for."""
+        violations = dict(self.ledger.violations)
+        self.mount(board.spec.name, [part.serial if part else None for part in parts])
+        self.ledger.violations = violations
 
     def unload(self, serials: Iterable[str]) -> None:
         self._move(self._known(serials), self._shelf, None)
@@ -224,6 +258,7 @@ class World:
             raise ValueError(f"the simulated bench has no chamber {name!r}")
         self._move(self._known(serials), self._loose[name], self.chambers[name])
         self._loose_in.update(dict.fromkeys(serials, name))
+        self._count_loose_parts()
 
     def mount(self, name: str, serials: Sequence[str | None]) -> None:
         if name not in self.boards:
@@ -242,7 +277,7 @@ class World:
         board.solve()
 
     def place_in_fixture(self, name: str | None) -> None:
-        self.badly_seated = False
+        self.badly_seated, name = False, name and self.labels.get(name, name)
         if name is not None and all(name != standard.name for standard in self.spec.standards):
             self.unload([name])
             self.badly_seated = self.noise.random() < BAD_SEATING_CHANCE * self.lot.failure_scale
@@ -258,6 +293,16 @@ class World:
             part.failure = mode
         self._solve_boards()
 
+    def shift_part(self, serial: str, ppm: float) -> None:
+        self._known([serial])[0].step_ppm += ppm
+        self._solve_boards()
+
+    def recover_part(self, serial: str) -> None:
+        (part,) = self._known([serial])
+        part.was_intermittent |= part.failure is not None
+        part.failure = None
+        self._solve_boards()
+
     def _solve_boards(self) -> None:
         for board in self.boards.values():
             board.solve()
@@ -269,6 +314,7 @@ class World:
         self._solve_boards()
 
     def snapshot(self) -> dict[str, Any]:
+        self.update_tallies()
         version, words, spare_gauss = self.noise.getstate()
         excesses = ((serial, part.excess_c(self.now_s)) for serial, part in self.parts.items())
         return {
@@ -276,6 +322,7 @@ class World:
             "noise": [version, list(words), spare_gauss],
             "failure_scale": self.lot.failure_scale,
             "parts": {serial: part.history() for serial, part in self.parts.items()},
+            "tallies": {serial: dict(vars(part.tally)) for serial, part in self.parts.items()},
             "excess_c": {serial: excess for serial, excess in excesses if abs(excess) > 1e-6},
             "dooms": {serial: list(part.doom) for serial, part in self.parts.items() if part.doom},
             "loose_in": dict(self._loose_in),
@@ -307,6 +354,8 @@ class World:
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """The outputs must be off, and every relay open."""
+        for serial in [serial for serial in snapshot["parts"] if serial not in self.parts]:
+            self.parts[serial] = Part(self.lot, serial, self.seed, self._shelf)  # a stranger
         self.unload(self.parts)
         for name, serials in snapshot["mounted"].items():
             self.mount(name, serials)
@@ -335,6 +384,8 @@ class World:
             self.boards[name].clock.restore(state)
         self.switch_relays((Terminal(*relay) for relay in snapshot["closed_relays"]), closed=True)
         self.inherit_parts(snapshot)
+        for serial, tally in snapshot.get("tallies", {}).items():
+            vars(self.parts[serial].tally).update(tally)
         version, words, spare_gauss = snapshot["noise"]
         self.noise.setstate((version, tuple(words), spare_gauss))
         self.lot.failure_scale = snapshot["failure_scale"]

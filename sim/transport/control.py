@@ -37,6 +37,9 @@ class ControlSession:
             "inject": lambda fields: bench.inject(Fault(**fields)),
             "clear_faults": bench.clear_faults,
             "fail_part": bench.fail_part,
+            "shift_part": bench.shift_part,
+            "recover_part": bench.recover_part,
+            "examine": bench.examine,
             "set_failure_scale": bench.set_failure_scale,
         }
 

@@ -82,7 +82,7 @@ class Controller(Chamber, FramedInstrument):
         humidity, noise = self._humidity_at(loop), 0.1 * (self._world.noise.random() - 0.5)
         if humidity:
             return max(0.0, humidity.percent + 2 * noise)
-        return self._shown(self._plant.zones[loop].air_c + noise)
+        return self._shown(self._plant.zones[loop].sensed_c + noise)
 
     def _sensor_failed(self, loop: int = 1) -> bool:
         return not self._humidity_at(loop) and self._plant.zones[loop].sensor_failed

@@ -85,7 +85,7 @@ class F4T(Chamber):
                 world.disturb()
 
         def process_value(_: Arguments) -> str:
-            return self._show(zone.air_c + 0.1 * (world.noise.random() - 0.5))
+            return self._show(zone.sensed_c + 0.1 * (world.noise.random() - 0.5))
 
         branch = f"SOURce:CLOop{loop}"
         self._on(f"{branch}:SPOint", set_point, 1)

@@ -174,7 +174,8 @@ class Converter:
         if setup.autorange:
             self._autorange(setup, site.resistance_ohm(0.0))
         current_a = self._test_current_a(setup)
-        ohms = site.resistance_ohm(current_a) + site.applied_v() / current_a
+        ohms = site.through_contacts(site.resistance_ohm(current_a), setup.seconds)
+        ohms += site.applied_v() / current_a
         if setup.function == "RES":
             ohms += site.lead_ohm
         if not setup.compensating:
