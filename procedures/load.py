@@ -1,6 +1,7 @@
 """The voltage and current that load a set of parts."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,6 +12,8 @@ from kelvinbench.procedures.steps import LoadedStep, OverloadStep
 Wiring = Literal["parallel", "series"]
 _HEADROOM = 1.25
 _MOST_PROOF_V = 5.0
+_MOST_RAIL_DROP = 0.05
+"""With more than this lost in the leads, parallel parts do not have their voltage."""
 
 
 def part_voltage(lot: Lot, step: LoadedStep) -> float:
@@ -77,41 +80,50 @@ class Load:
         volts = min(max(self.part_v / 10, 3 * least_v), self.part_v / 2, _MOST_PROOF_V)
         return Load(self.wiring, self.parts, self.part_ohm, volts, self.wiring_ohm)
 
-    def problem(self, seen: OutputState, rating: OutputRating, tolerance: float) -> str | None:
+    def problem(self, seen: OutputState, tolerance: float) -> str | None:
         """How a read-back differs from this load being on. `tolerance` is a fraction."""
         if seen.tripped:
             return "its protection has tripped"
         if not seen.on:
             return "its output is off"
-        if self.wiring == "parallel":
-            driven = abs(seen.voltage_v - self.part_v) <= tolerance * self.part_v
-            loaded = seen.current_a + rating.current_error_a >= self.supply_a / 2
-        else:
-            driven = abs(seen.current_a - self.part_a) <= tolerance * self.part_a
-            loaded = seen.voltage_v + rating.voltage_error_v >= self.parts * self.part_v / 2
-        if driven and loaded:
+        driven, _ = self.driven_and_drawn(seen.voltage_v, seen.current_a)
+        wanted, _ = self.driven_and_drawn(self.part_v, self.part_a)
+        if abs(driven - wanted) <= tolerance * wanted:
             return None
         return (
             f"it reads {seen.voltage_v:.4g} V and {seen.current_a:.4g} A, where each of "
             f"{self.parts} parts in {self.wiring} should have {self.part_v:.4g} V"
         )
 
-    def lost_a_part(self, first: OutputState, now: OutputState, rating: OutputRating) -> bool:
-        """Whether the read-back has dropped by a part's worth, where the supply can tell."""
+    def driven_and_drawn(self, volts: float, amps: float) -> tuple[float, float]:
+        """The one that the supply holds, and the one that the parts decide."""
+        return (volts, amps) if self.wiring == "parallel" else (amps, volts)
+
+    @property
+    def drawn_unit(self) -> str:
+        return "A" if self.wiring == "parallel" else "V"
+
+    def expected(
+        self, ohms: Collection[float], driven: float, rating: OutputRating, slack: float
+    ) -> tuple[float, float]:
+        """The least and the most that parts of these values may be seen to draw."""
+        drive_error, error = self.driven_and_drawn(rating.voltage_error_v, rating.current_error_a)
         if self.wiring == "parallel":
-            drop, share, error = (
-                first.current_a - now.current_a,
-                self.part_a,
-                rating.current_error_a,
-            )
+            most = sum(1 / ohm for ohm in ohms)
+            least = most / (1 + min(most * self.wiring_ohm, _MOST_RAIL_DROP))
         else:
-            drop, share, error = (
-                first.voltage_v - now.voltage_v,
-                self.part_v,
-                rating.voltage_error_v,
-            )
-        # Warming alone moves the total a little.
-        return drop > max(0.6 * share, error, 0.02 * self.parts * share)
+            least = sum(ohms)
+            most = least + self.wiring_ohm
+        return (
+            (driven - drive_error) * least * (1 - slack) - error,
+            (driven + drive_error) * most * (1 + slack) + error,
+        )
+
+    def unseen_parts(self, rating: OutputRating, slack: float) -> int:
+        """How many parts could be missing while the supply still reads as expected."""
+        driven, share = self.driven_and_drawn(self.part_v, self.part_a)
+        lowest, highest = self.expected([self.part_ohm] * self.parts, driven, rating, slack)
+        return min(self.parts, int((highest - lowest) / share))
 
 
 def _settable(value: float) -> float:

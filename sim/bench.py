@@ -129,7 +129,8 @@ class SimBench:
         """Whether a technician with a microscope and another meter finds the part itself bad."""
         part = self._world.parts[serial]
         off_percent = 100 * abs(part.resistance_ohm() / part.lot.type.resistance_ohm - 1)
-        return part.was_intermittent or off_percent > part.lot.type.tolerance_percent
+        jumped = part.was_intermittent or bool(part.failure or part.step_ppm)
+        return jumped or off_percent > part.lot.type.tolerance_percent
 
     def true_verdict(self, drift_limit_ppm: float, allowed_failures: int = 0) -> str:
         """By the parts as they are now. Their drift counts from when they were made."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from kelvinbench.analysis.drift.models import BOLTZMANN_EV_PER_K
 from kelvinbench.analysis.results import Result, figure
+from kelvinbench.data.record.records import OFF_VALUE, UNSETTLED
 
 if TYPE_CHECKING:
     from kelvinbench.data.record.frames import RunData
@@ -105,6 +106,10 @@ def shifts(run: RunData, slopes: Mapping[str, float] | None = None) -> pd.DataFr
 def _with_removals(frame: pd.DataFrame, removals: pd.DataFrame) -> pd.DataFrame:
     """A part that failed under load is a failure from then, and not from its next inspection."""
     rows = []
+    removals = removals.drop_duplicates("serial", keep="last")
+    unloaded = removals[removals.failure.isin([OFF_VALUE, UNSETTLED])].set_index("serial")
+    # What a part reads after it was spared its load says nothing of its drift.
+    frame = frame[~(frame.hours > frame.serial.map(unloaded.stress_hours))]
     for gone in removals[removals.failure.isin(FAILED)].to_dict("records"):
         own = frame[frame.serial == gone["serial"]]
         hours, cycles = gone["stress_hours"], gone["cycles"]

@@ -11,9 +11,15 @@ from typing import Literal
 
 from kelvinbench.analysis.lot import tcr
 from kelvinbench.data.errors import some_of
-from kelvinbench.data.record.records import REJECTED, ManualCheck, Reading, Removal, Status, Verdict
-
-_SAYS_SOMETHING = (Status.OK, Status.OPEN, Status.SHORT)
+from kelvinbench.data.record.records import (
+    FAILURES,
+    RESULTS,
+    ManualCheck,
+    Reading,
+    Removal,
+    Status,
+    Verdict,
+)
 
 
 def _exact(value: float) -> Decimal:
@@ -107,10 +113,11 @@ def judge(rules: Rules, evidence: Evidence, time_utc: float = 0.0) -> Verdict:
     for reading in evidence.readings:
         by_part[reading.serial][reading.inspection] = reading
 
+    removals = list(evidence.removals)
     failed = {
         removal.serial: f"{removal.failure} by {removal.stress_hours:.6g} h"
-        for removal in evidence.removals
-        if removal.stress_hours and removal.failure != REJECTED
+        for removal in removals
+        if removal.stress_hours and removal.failure in FAILURES
     }
     uncounted = set()
     for serial in evidence.required:
@@ -131,6 +138,8 @@ def judge(rules: Rules, evidence: Evidence, time_utc: float = 0.0) -> Verdict:
                     uncounted.add(serial)
 
     unchecked = {s for c in evidence.manual_checks if c.outcome == "skip" for s in c.serials}
+    # A part that was taken off the load has not had its test, however well it reads.
+    unchecked |= {removal.serial for removal in removals if removal.failure not in FAILURES}
     missing = [
         serial
         for serial, numbers in evidence.required.items()
@@ -156,7 +165,7 @@ def _tcr_failure(rules: Rules, readings: Iterable[Reading]) -> str | None:
 
 
 def _says_something(reading: Reading | None) -> bool:
-    if reading is None or reading.status not in _SAYS_SOMETHING:
+    if reading is None or reading.status not in RESULTS:
         return False
     return reading.status != Status.OK or reading.resistance_ohm is not None
 

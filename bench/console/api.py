@@ -134,7 +134,7 @@ def router(console: Console) -> APIRouter:
         """Record that a person has made the bench safe by hand, and how."""
         return console.confirm_safe(run_id, operator_of(request, body.operator), body.reason)
 
-    @api.post("/runs/{run_id}/notes", status_code=204)
+    @api.post("/runs/{run_id}/notes", status_code=204, responses={202: {"description": "Waiting"}})
     def note(request: Request, run_id: str, body: NoteRequest) -> Response:
         """Add a note to the record. 202 means that it still waits for a busy run to take it."""
         recorded = console.note(run_id, operator_of(request, body.operator), body.text)

@@ -6,10 +6,28 @@ from kelvinbench.engine.run import Recorder
 from kelvinbench.station import Station
 
 _WORTH_TELLING = {
-    *("part_failed", "part_removed", "lot_rejected"),
-    *("instrument_lost", "load_fault", "load_not_off", "cells_held", "turn_down"),
-    *("out_of_band", "chamber_alarm", "thermocouple_open", "setpoint_changed", "cycle_missed"),
-    *("clock_jumped", "low_disk", "guard_restarted", "resumed"),
+    "part_failed",
+    "part_removed",
+    "lot_rejected",
+    "instrument_lost",
+    "load_fault",
+    "load_not_off",
+    "out_of_band",
+    "chamber_alarm",
+    "thermocouple_open",
+    "setpoint_changed",
+    "cycle_missed",
+    "cells_held",
+    "turn_down",
+    "clock_jumped",
+    "low_disk",
+    "guard_restarted",
+    "resumed",
+    "sensors_disagree",
+    "sensor_stuck",
+    "load_disagrees",
+    "meter_stepped",
+    "parts_misplaced",
 }
 _ATTENDED_FOR_S = 600.0
 

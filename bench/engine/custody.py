@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from kelvinbench.drivers.roles import InstrumentError
 from kelvinbench.engine.run import BenchFault, Recorder
 from kelvinbench.guard import GuardKeeper, Orders, Terms, WillNotStart
 from kelvinbench.job import Job
-from kelvinbench.station import Claims, Rig, TrafficLog, address_key, identity_key
+from kelvinbench.station import Claims, Rig, TrafficLog, address_key, identity_key, reservations
 
 
 class Custody:
@@ -27,19 +27,18 @@ class Custody:
     def account_for(self, absence: Absence) -> Absence:
         return absence
 
+    def reserve_boards(self, places: Mapping[str, str]) -> None:
+        """As the run pauses, with each cell's place."""
+
 
 class GuardedCustody(Custody):
     def __init__(self, job: Job, orders: Orders, claims: Claims, guard: GuardKeeper) -> None:
-        """Raises InUse if another process has one of the instruments."""
         super().__init__(RunFolder(Path(orders.run)), latest_only=False)
         self.on_traffic = self._log_and_beat
         self._job = job
         self._orders = orders
         self._claims = claims
         self._guard = guard
-        for name in job.instruments:
-            address = job.station.instruments[name].address
-            claims.take(address_key(address), f"{name} at {address}", wait_s=1.0)
 
     def tend(self, record: Recorder) -> None:
         """Returns only with a guard on watch."""
@@ -59,6 +58,16 @@ class GuardedCustody(Custody):
                 return replace(absence, safe_utc=None, used_by=other)
         return absence
 
+    def reserve_boards(self, places: Mapping[str, str]) -> None:
+        station = self._job.station
+        for kind, _, name in (place.partition(":") for place in places.values()):
+            board, chamber = (
+                (name, station.boards[name].chamber) if kind == "board" else (None, name)
+            )
+            reservations.reserve(
+                reservations.keys_of(station, board, chamber), Path(self._orders.run)
+            )
+
     def _log_and_beat(self, instrument: str, direction: str, data: bytes) -> None:
         self.traffic(instrument, direction, data)
         self._guard.beat()
@@ -77,6 +86,21 @@ def orders_for(job: Job, folder: RunFolder, serials: dict[str, str], terms: Term
         hang_timeout_s=job.station.guard.hang_timeout_s + longest_reading_s,
         **vars(terms),
     )
+
+
+def claim_by_address(job: Job, claims: Claims) -> None:
+    for name in job.instruments:
+        address = job.station.instruments[name].address
+        claims.take(address_key(address), f"{name} at {address}", wait_s=1.0)
+
+
+def take_boards(job: Job, folder: RunFolder, override: str | None) -> list[str]:
+    """Raises InputError if a paused run has one. Returns what the override set aside."""
+    keys: dict[str, str] = {}
+    for cell in job.cells:
+        for chamber in cell.chambers:
+            keys |= reservations.keys_of(job.station, cell.board_name, chamber)
+    return reservations.take_over(keys, folder.path, override)
 
 
 def claim_by_serial_number(job: Job, rig: Rig, claims: Claims) -> None:

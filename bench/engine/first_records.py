@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from importlib import metadata
 
 from kelvinbench.data.record import records as rec
-from kelvinbench.job import Job, Preflight
+from kelvinbench.job import Job, Preflight, second_witnesses
 from kelvinbench.procedures.load import part_voltage
 from kelvinbench.procedures.steps import LoadedStep, SoakStep
 
@@ -47,6 +47,7 @@ def first_records(
         for objection in checked.messages("objection")
     ]
     said += [(f.level, f.message) for f in checked.findings if f.level in ("departure", "warning")]
+    said += [("witness" if w.present else "no_witness", w.text) for w in second_witnesses(job)]
     return [
         header,
         *parts,

@@ -1,23 +1,36 @@
 """Keeps the verdict up to date as the evidence comes in."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from kelvinbench.analysis.lot import tcr
-from kelvinbench.analysis.lot.verdict import Evidence, judge
+from kelvinbench.analysis.lot.verdict import Evidence, judge, reading_failure
 from kelvinbench.data.record import records as rec
 from kelvinbench.engine.run import Run
 from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Inspect
+
+INTERMITTENT = "reads well after a failure"
+"""The note on a reading that waits for a person. Until then, the earlier failure is in doubt."""
+
+
+def failure_of(run: Run, reading: rec.Reading) -> str | None:
+    return reading_failure(run.job.rules, reading, run.history.readings.get((reading.serial, 0)))
+
+
+def unconfirmed(reading: rec.Reading, note: str) -> rec.Reading:
+    return replace(reading, status=rec.Status.UNCONFIRMED, note=note)
 
 
 def update_verdict(run: Run) -> rec.Verdict:
     """It stays `incomplete` until every step is done, unless the lot has failed already."""
     history, job = run.history, run.job
     inspections = [action.number for action in job.actions if isinstance(action, Inspect)]
+    doubted = {r.serial for r in history.readings.values() if r.note == INTERMITTENT}
     evidence = Evidence(
         required=dict.fromkeys(history.serials(), inspections),
-        readings=history.closed_readings(),
-        removals=history.removals.values(),
+        readings=[r for r in history.closed_readings() if r.serial not in doubted],
+        removals=[r for r in history.removals.values() if r.serial not in doubted],
         manual_checks=history.manual_checks.values(),
         outstanding=[
             action.title

@@ -11,8 +11,8 @@ from kelvinbench.data.errors import InputError, RecordError
 from kelvinbench.data.record import History, Journal, RunFolder, inbox, records as rec
 from kelvinbench.data.record.hdf5 import Publisher
 from kelvinbench.drivers.roles import LinkContext
+from kelvinbench.engine import custody
 from kelvinbench.engine.alerting import Alerting
-from kelvinbench.engine.custody import Custody, GuardedCustody, claim_by_serial_number, orders_for
 from kelvinbench.engine.equipment.handling import watch_waiting_parts
 from kelvinbench.engine.extending import extension_records, require_extendable
 from kelvinbench.engine.first_records import first_records
@@ -42,12 +42,14 @@ def start(
     checked = preflight(job, time.time())
     checked.require_passed(override)
     with GuardKeeper() as guard, ExitStack() as stack:
-        session = _Session(stack, guard, job, folder, partial(provider, job, None), {})
+        surroundings = partial(provider, job, None)
+        session = _Session(stack, guard, job, folder, surroundings, {}, override)
         stack.callback(folder.create().release)
         stack.callback(folder.lock_journal().release)
         now = session.surroundings.clock.utc()
         try:
             first = first_records(job, checked, operator, override or "", now)
+            first += [rec.Event(now, "override", what) for what in session.overridden]
             journal = stack.enter_context(Journal.create(folder.journal, first))
         except RecordError as error:
             raise InputError(str(error)) from None
@@ -85,7 +87,8 @@ def resume(
         # An override is what lets another unit stand in for the one that the run began with.
         serials = {} if override else {n: i.serial for n, i in history.instruments.items()}
         surroundings = partial(provider, job, journal.checkpoint())
-        session = _Session(stack, guard, job, folder, surroundings, serials)
+        session = _Session(stack, guard, job, folder, surroundings, serials, override, not then)
+        said += [("override", what) for what in session.overridden]
         inbox.clear_command(folder)
         session.flag.stop = Stop.by(then) if then else None
         now = session.surroundings.clock.utc()
@@ -122,8 +125,10 @@ class _Session:
         guard: GuardKeeper,
         job: Job,
         folder: RunFolder,
-        open_surroundings: Callable[[], Surroundings],
+        open_surroundings: Callable[[Callable[[], None]], Surroundings],
         serials: dict[str, str],
+        override: str | None,
+        needs_boards: bool = True,
     ) -> None:
         self.flag = StopFlag()
         self._guard, self._job, self._folder = guard, job, folder
@@ -132,34 +137,43 @@ class _Session:
         self._alerts = Alerts(load_alerts(job.station, job.station_folder))
         stack.callback(self._alerts.close)
         claims = stack.enter_context(Claims(run_holder(folder.path)))
-        self.surroundings = surroundings = open_surroundings()
+        self.overridden: list[str] = []
+
+        def claim() -> None:
+            custody.claim_by_address(job, claims)
+            held = custody.take_boards(job, folder, override) if needs_boards else []
+            self.overridden = [f"{what} Overridden: {override}" for what in held]
+
+        self.surroundings = surroundings = open_surroundings(claim)
         stack.callback(surroundings.close)
-        self._custody = Custody(folder)
+        self._custody = custody.Custody(folder)
         if terms := surroundings.guard_terms:
-            orders = orders_for(job, folder, serials, terms)
-            self._custody = GuardedCustody(job, orders, claims, guard)
+            orders = custody.orders_for(job, folder, serials, terms)
+            self._custody = custody.GuardedCustody(job, orders, claims, guard)
         listener = self._custody.on_traffic
         context = LinkContext(surroundings.open_resource, surroundings.clock.sleep, listener)
         self._rig = Rig(job.station, context, serials=serials)
         stack.callback(self._rig.close)
         if surroundings.serials_are_unique:
-            claim_by_serial_number(job, self._rig, claims)
+            custody.claim_by_serial_number(job, self._rig, claims)
 
     def drive(
         self, journal: Journal, resuming: bool, first: Sequence[rec.Record] = ()
     ) -> rec.StateChange:
-        folder, given, custody = self._folder, self.surroundings, self._custody
+        folder, given, kept = self._folder, self.surroundings, self._custody
         if given.snapshot:
             journal.batch(given.snapshot)
         folder.make_reserve()
-        with custody.traffic, Publisher(folder.journal, folder.hdf5) as publisher:
+        with kept.traffic, Publisher(folder.journal, folder.hdf5) as publisher:
             history = History(journal)
             alerting = Alerting(self._alerts, history.header, self._job.station, folder)
             record = Recorder(folder, journal, history, publisher, given.clock, alerting.on_record)
-            pace = Pace(record, self.flag, (custody.tend, alerting.tend))
+            pace = Pace(record, self.flag, (kept.tend, alerting.tend))
             run = Run(self._job, self._rig, record, pace, given.technician, watch_waiting_parts)
-            absence = custody.account_for(history.absence()) if resuming else None
+            absence = kept.account_for(history.absence()) if resuming else None
             ending, needs_guard = carry_out(run, absence, first)
+            if ending.state == rec.State.PAUSED:
+                kept.reserve_boards(run.history.places)
             if not needs_guard:
                 self._guard.dismiss()
             alerting.on_ending(ending, run.history.verdict, journal.head()[1].hex())

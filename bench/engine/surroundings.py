@@ -25,8 +25,9 @@ class Surroundings:
     close: Callable[[], None] = lambda: None
 
 
-Provider = Callable[[Job, dict[str, Any] | None], Surroundings]
-"""Gives a job's surroundings, from their last snapshot if they have one."""
+Provider = Callable[[Job, dict[str, Any] | None, Callable[[], None]], Surroundings]
+"""Gives a job's surroundings, from their last snapshot if they have one. Before it touches
+instruments that outlive the run, it makes the call that claims them."""
 
 
 def real_surroundings(station: Station) -> Surroundings:

@@ -91,7 +91,11 @@ def _record_gap(run: Run, absence: Absence, found: str) -> None:
         f"been hot, cold or on load for up to {exposed:.2f} h of it, and then for as long as the "
         f"chamber took to reach ambient. Found: {found}."
     )
+    # Nobody need be there after an accident, so only then is nobody asked about the parts.
+    unattended = absence.cause in ("crash", "shutdown") and not absence.used_by
+    standing = "unwatched" if unattended else "handled"
     run.record.add(
         rec.Gap(now, absence.since_utc, hours, exposed, absence.cause, found),
         rec.Event(now, "resumed", message),
+        *(rec.Placing(now, cell.name, standing) for cell in run.job.cells),
     )

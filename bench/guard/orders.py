@@ -17,8 +17,7 @@ class Terms:
 
     retry_for_s: float = 7 * 86400.0
     clock_file: str = ""
-    """For a bench with a time of its own: its seconds since `clock_origin_utc`, as one double."""
-    clock_origin_utc: float = 0.0
+    """For a bench with a time of its own: two doubles, which add up to its date."""
 
 
 @dataclass(frozen=True)

@@ -146,8 +146,7 @@ class Guard:
             return time.time()
         bench_utc, logged = 0.0, self._last(rec.Environment)
         with contextlib.suppress(OSError, struct.error):
-            (seconds,) = struct.unpack("d", Path(self._orders.clock_file).read_bytes())
-            bench_utc = self._orders.clock_origin_utc + seconds
+            bench_utc = sum(struct.unpack("2d", Path(self._orders.clock_file).read_bytes()))
         return max(bench_utc, logged.time_utc if logged else 0.0) or time.time()
 
     def _tell(self, ending: rec.StateChange) -> None:

@@ -7,3 +7,4 @@ from kelvinbench.job.placing import Cell, standards_of
 from kelvinbench.job.pre_flight import Preflight, preflight
 from kelvinbench.job.ranging import SHORT_BELOW, error_budget_ohm, range_for, setup_for
 from kelvinbench.job.timeline import estimated_hours
+from kelvinbench.job.witnesses import second_witnesses

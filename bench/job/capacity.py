@@ -51,9 +51,6 @@ def _meters(job: Job, cell: Cell) -> Iterator[Finding]:
         if used.test_current_a**2 * nominal > job.lot.rated_power_w / 10:
             problem = "its test current puts over a tenth of rated power into the part."
             yield about_station(job, "warning", key, problem)
-    if job.station.check_standards and not placing.standards_of(job.station, cell):
-        problem = "none is read by the meter that reads these parts, so it goes unchecked."
-        yield about_station(job, "warning", "check_standards", problem)
     for name in placing.standards_of(job.station, cell):
         value = job.station.check_standards[name].resistance_ohm
         meter = job.ratings.ohmmeter(placing.meters_of(job.station, cell)[0])

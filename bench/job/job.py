@@ -15,8 +15,12 @@ from kelvinbench.job import placing
 from kelvinbench.procedures.actions import Action, actions_of
 from kelvinbench.procedures.load import Load, part_voltage
 from kelvinbench.procedures.plan import Plan
-from kelvinbench.procedures.steps import LoadedStep
+from kelvinbench.procedures.steps import LoadedStep, SoakStep
 from kelvinbench.station import OFFLINE, Rig, Station
+
+_USUAL_TCR_PPM_PER_C = 100.0
+_RATED_RISE_C = 100.0
+"""The most that a part warms itself at its rated power."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,27 @@ class Job:
         return rules_for(self.lot, self.plan)
 
     @cached_property
+    def limit(self) -> float:
+        """The change that fails a part, as a fraction: the drift limit, or else the tolerance."""
+        drift_ohm = self.rules.allowed_drift_ohm(self.lot.resistance_ohm)
+        if drift_ohm:
+            return float(drift_ohm) / self.lot.resistance_ohm
+        return self.lot.tolerance_percent / 100
+
+    @cached_property
+    def tcr_bound(self) -> float:
+        """As a fraction for each °C."""
+        return (self.lot.tcr_ppm_per_c or _USUAL_TCR_PPM_PER_C) / 1e6
+
+    def load_slack(self, step: LoadedStep) -> float:
+        """The share of the load that warm parts and the supply's gain may account for."""
+        power_fraction = part_voltage(self.lot, step) ** 2 / self.lot.resistance_ohm
+        power_fraction /= self.lot.rated_power_w
+        air_c = step.temperature_c if isinstance(step, SoakStep) else self.station.ambient_c
+        warmer_c = abs(air_c - self.plan.reading.temperature_c) + _RATED_RISE_C * power_fraction
+        return self.station.witnesses.load_percent / 100 + self.tcr_bound * warmer_c
+
+    @cached_property
     def all_serials(self) -> frozenset[str]:
         return frozenset(serial for cell in self.cells for serial in cell.serials)
 
@@ -96,6 +121,10 @@ class Job:
             if cell.shock_chamber == chamber:
                 asked += [limit for band in cell.plan.shock_bands for limit in band]
         return asked
+
+    def widest_half_band_c(self, chamber: str) -> float:
+        bands = [b for cell in self.cells if cell.oven == chamber for b in cell.plan.oven_bands]
+        return max(((band.high_c - band.low_c) / 2 for band in bands), default=0.0)
 
     def load(self, cell: placing.Cell, step: LoadedStep, parts: int | None = None) -> Load:
         assert cell.board

@@ -9,6 +9,7 @@ from kelvinbench.job import placing
 from kelvinbench.job.capacity import capacity_findings
 from kelvinbench.job.job import Finding, Job, Level, about_station
 from kelvinbench.job.timeline import estimated_hours, needs_a_person
+from kelvinbench.job.witnesses import witness_findings
 from kelvinbench.procedures.load import part_voltage
 
 
@@ -47,6 +48,7 @@ def preflight(job: Job, start_utc: float, done: Collection[str] = ()) -> Preflig
     findings = [*_sample(job), *_calibration(job, moment), *_part_ratings(job)]
     for cell in job.cells:
         findings += capacity_findings(job, cell)
+    findings += witness_findings(job)
     findings += (Finding("departure", text) for text in job.plan.departures)
     return Preflight(list(dict.fromkeys(findings)), timeline, moment)
 

@@ -1,5 +1,6 @@
 """Starts and resumes runs, on a real bench or a simulated one, as the station file says."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,11 @@ def resume(
 
 
 def _provider(given: Surroundings | None) -> Provider:
-    def provide(job: Job, snapshot: dict[str, Any] | None) -> Surroundings:
+    def provide(
+        job: Job, snapshot: dict[str, Any] | None, claim: Callable[[], None]
+    ) -> Surroundings:
+        if not job.station.in_process:
+            claim()
         if given:
             return replace(given, close=lambda: None)  # they stay the caller's to close
         if not job.station.simulated:

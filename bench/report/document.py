@@ -65,6 +65,7 @@ def _run(subject: Subject, essentials: bool) -> dict[str, Any]:
         evidence.manual_checks(subject),
         evidence.instruments(subject),
         evidence.check_standards(subject),
+        evidence.witnesses(subject),
         evidence.log(subject),
         results.decision_rule(subject),
         outlook.projection(subject),

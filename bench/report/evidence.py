@@ -82,6 +82,18 @@ def check_standards(subject: Subject) -> Section:
     return Section("Check standards", listing(headings, rows, "None is recorded.", flagged))
 
 
+def witnesses(subject: Subject) -> Section | None:
+    if subject.facts["imported"]:
+        return None
+    said = subject.events(*front.WITNESSES).sort_values("kind", ascending=False, kind="stable")
+    lacked = list(said.kind == "no_witness")
+    rows = [
+        ["LACKED" if no else "had", text] for no, text in zip(lacked, said.message, strict=True)
+    ]
+    none = "None is recorded: this run began before Kelvinbench compared its witnesses."
+    return Section("Second witnesses", listing(["The bench", "What"], rows, none, lacked))
+
+
 def log(subject: Subject) -> Section:
     blocks: list[Block] = []
     if reason := subject.facts["override_reason"]:

@@ -19,6 +19,7 @@ from kelvinbench.report.subject import Subject
 
 DEPARTURES = ("departure", "not_recorded", "unobserved", "soak_cut_short", "extended")
 ROUTINE = ("start", "found", "step", "manual_check", "safe", "complete", "part_failed", "imported")
+WITNESSES = ("witness", "no_witness")
 NOTES = ("note", "warning", "override", "resume", "resumed", "recovered")
 _NAMED_FAILURES = 3
 _ROOM_CHARACTERS, _SHORTEST_LINE = 1200, 110
@@ -120,7 +121,7 @@ def _stress(step: steps.Step, by_cell: bool) -> str:
 def faults(subject: Subject) -> pd.DataFrame:
     """Any kind of event not known to be harmless, so that a new kind is never left out."""
     events = subject.run.events
-    return events[~events.kind.isin([*DEPARTURES, *ROUTINE, *NOTES])]
+    return events[~events.kind.isin([*DEPARTURES, *ROUTINE, *WITNESSES, *NOTES])]
 
 
 def departures(subject: Subject) -> list[str]:

@@ -1,8 +1,10 @@
 """The station file, its instruments opened, and claims on them."""
 
+from kelvinbench.station import reservations
 from kelvinbench.station.claims import Claims, InUse, address_key, identity_key, run_holder
 from kelvinbench.station.file import (
     AlertsEntry,
+    Allowances,
     Board,
     ChamberEntry,
     InstrumentEntry,

@@ -184,6 +184,19 @@ class Faults(Table):
     over_temperature_c: float = Field(15.0, gt=0, le=100)
 
 
+class Allowances(Table):
+    """How far two witnesses may differ."""
+
+    temperature_c: float = Field(3.0, gt=0, le=100)
+    load_heat_c: float = Field(3.0, ge=0, le=100)
+    lag_minutes: float = Field(10.0, gt=0, le=1440)
+    still_minutes: float = Field(5.0, gt=0, le=100_000)
+    load_percent: float = Field(0.5, ge=0, le=100)
+    repeat_percent_of_limit: float = Field(10.0, gt=0, le=100)
+    standard_percent_of_limit: float = Field(25.0, gt=0, le=100)
+    asks: int = Field(3, ge=1, le=20, description="how often a person is asked about one doubt")
+
+
 class Guard(Table):
     hang_timeout_s: float = Field(120.0, ge=2, le=3600)
 
@@ -230,6 +243,7 @@ class Station(Table):
     boards: dict[Name, Board] = {}
     check_standards: dict[Name, CheckStandard] = {}
     faults: Faults = Faults()
+    witnesses: Allowances = Allowances()
     guard: Guard = Guard()
     alerts: AlertsEntry | None = None
     staffed_hours: StaffedHours | None = None

@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 
@@ -22,7 +23,15 @@ from kelvinbench.data.record import Journal, RunFolder, records as rec
 from kelvinbench.data.record.frames import NO_TIME
 from kelvinbench.data.record.hdf5 import publish_once
 from kelvinbench.job import SHORT_BELOW, rules_for, shipped
-from kelvinbench.procedures.actions import Inspect, Manual, Overload, Shock, Soak, actions_of
+from kelvinbench.procedures.actions import (
+    Action,
+    Inspect,
+    Manual,
+    Overload,
+    Shock,
+    Soak,
+    actions_of,
+)
 from kelvinbench.procedures.load import part_voltage
 from kelvinbench.procedures.plan import Plan
 from kelvinbench.procedures.steps import SoakStep
@@ -151,6 +160,10 @@ class _Test:
     cells: list[SheetCell]
     now: float
 
+    @cached_property
+    def actions(self) -> list[Action]:
+        return actions_of(self.plan)
+
     @property
     def serials(self) -> list[str]:
         return [serial for cell in self.cells for serial in cell.serials]
@@ -248,7 +261,7 @@ class _Test:
             return f"{whose} stops at {cell.end.hours:g} h of the plan's {self.end.hours:g} h."
         if self.sheet.gives_cycles and cell.end.cycles < self.end.cycles:
             return f"{whose} stops at {cell.end.cycles} of the plan's {self.end.cycles} cycles."
-        planned = [action for action in actions_of(self.plan) if isinstance(action, Inspect)]
+        planned = [action for action in self.actions if isinstance(action, Inspect)]
         held = [next(iter(entries.values())) for entries in cell.inspections.values() if entries]
         for celsius in (action.setpoint_c for action in planned):
             if celsius is not None and celsius not in {entry.setpoint_c for entry in held}:
@@ -296,7 +309,7 @@ class _Test:
     def _departures(self) -> Iterator[str]:
         if (count := len(self.serials)) > len(self.in_lot):
             yield f"The sheet has {count} parts, and the lot file says {len(self.in_lot)}."
-        interim = [a.until_hours for a in actions_of(self.plan) if isinstance(a, Soak)][:-1]
+        interim = [a.until_hours for a in self.actions if isinstance(a, Soak)][:-1]
         for cell in self.cells:
             whose = f"The cell {cell.name}" if len(self.cells) > 1 else "The sheet"
             held = [cell.moment(number).hours for number in cell.inspections]
@@ -324,7 +337,7 @@ class _Test:
                         yield f"{whose} had {had:g} {unit}, where the plan asks {asked:g} {unit}."
 
     def _not_recorded(self) -> Iterator[str]:
-        for action in actions_of(self.plan):
+        for action in self.actions:
             if isinstance(action, Manual | Shock | Overload):
                 yield action.title
         if self.plan.soaks:

@@ -128,6 +128,11 @@ class ServedHands:
             self._room_c = self._link.ask("room_temperature_c")
         return self._room_c
 
+    def examine(self, serial: str) -> bool:
+        with suppress(OSError):
+            return bool(self._link.ask("examine", serial))
+        return False
+
     def _move(self, *request: object) -> None:
         with suppress(OSError):
             self._link.ask(*request)
@@ -159,7 +164,7 @@ def served_surroundings(station: Station, serials: Collection[str] = ()) -> Surr
 
     technician = SimulatedTechnician(hands, clock, station.simulation.technician, serials)
     dial = "" if bench["real_time"] else bench["dial"]
-    terms = Terms(retry_for_s=BRIEF_RETRY_S, clock_file=dial, clock_origin_utc=bench["origin_utc"])
+    terms = Terms(retry_for_s=BRIEF_RETRY_S, clock_file=dial)
     return Surroundings(
         clock, visa_opener(station), technician, terms, serials_are_unique=False, close=detach
     )

@@ -81,6 +81,8 @@ def serve(asked: Serving, on_listening: Callable[[BenchFolder, list[str]], None]
         if earlier:
             saved = replace(saved, origin_utc=_later_origin(earlier, bench, asked.real_time))
         pacer = Pacer(bench, asked.speed, asked.real_time, Dial(folder.dial, writable=True))
+        pacer.dial.show(bench.now_s)
+        pacer.dial.show_origin(saved.origin_utc)
         pacer.first_attached_s = earlier.first_attached_s if earlier else None
         _plan_faults(asked, bench, pacer)
 

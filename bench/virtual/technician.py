@@ -8,7 +8,8 @@ from kelvinbench.engine import Clock, Desk, Technician
 
 NAME = "simulated technician"
 _SECONDS = {"part": 10.0, "number": 10.0, "confirm": 120.0, "check": 600.0}
-_PREFERRED = ("done", "pass", "read", "finish", "enter", "keep", "skip")
+_NOTES = {"skip": "nothing is wrong with the part", "waive": "a part has really changed"}
+_PREFERRED = ("done", "pass", "read", "finish", "enter", "skip")
 
 
 class Hands(Protocol):
@@ -20,6 +21,7 @@ class Hands(Protocol):
     def unload(self, serials: Sequence[str]) -> None: ...
     def set_dial(self, chamber: str, celsius: float) -> None: ...
     def set_cycling(self, chamber: str, on: bool) -> None: ...
+    def examine(self, serial: str) -> bool: ...
 
 
 def do_as_asked(hands: Hands, prompt: Prompt, choice: str, serials: Sequence[str] = ()) -> None:
@@ -59,7 +61,13 @@ class SimulatedTechnician(Technician):
 
     def answer(self, prompt: Prompt) -> Answer:
         choice = next(choice for choice in _PREFERRED if choice in prompt.choices)
+        # Only what it has seen for itself is put down to a part.
+        for blame in (
+            {"keep", "waive"}.intersection(prompt.choices) if prompt.kind == "confirm" else ()
+        ):
+            if any(map(self.hands.examine, filter(None, prompt.serials))):
+                choice = blame
         self._clock.sleep(_SECONDS[prompt.kind])
         value = round(self.hands.room_temperature_c, 1) if prompt.kind == "number" else None
-        note = "no steady reading" if choice == "skip" else ""
+        note = _NOTES.get(choice, "")
         return Answer(self._clock.utc(), prompt.id, choice, NAME, note=note, value=value)

@@ -56,6 +56,12 @@ class History:
         self.inspections: dict[tuple[str, int], rec.Inspection] = {}
         self.removals: dict[str, rec.Removal] = {}
         self.proofs: dict[str, rec.Proof] = {}
+        self.last_ohm: dict[str, float] = {}
+        """Each part's latest value, whether or not it stands."""
+        self.first_checks: dict[str, rec.StandardCheck] = {}
+        """Each check standard's last good reading in the first inspection."""
+        self.unmatched: dict[str, str] = {}
+        """The cells whose parts may not be in their places, and why."""
         self.manual_checks: dict[str, rec.ManualCheck] = {}
         self.last_prompt: rec.Prompt | None = None
         self.last_answer: rec.Answer | None = None
@@ -109,11 +115,22 @@ class History:
                 self.pulses[record.step, record.cell] = record
             case rec.Moved():
                 self.places[record.cell] = record.place
+                self.unmatched.pop(record.cell, None)
+            case rec.Placing(standing="matched"):
+                self.unmatched.pop(record.cell, None)
+            case rec.Placing() if self.unmatched.get(record.cell) != "handled":
+                self.unmatched[record.cell] = record.standing
+            case rec.Probe():
+                self.last_ohm[record.serial] = record.resistance_ohm
+            case rec.StandardCheck(inspection=0, status="ok"):
+                self.first_checks[record.standard] = record
             case rec.Cycle():
                 self.exposure[record.cell].cycles = record.cycles
                 self.cycles_in_step[record.step, record.cell] += record.counted
             case rec.Reading():
                 self.readings[record.serial, record.inspection] = record
+                if record.resistance_ohm:
+                    self.last_ohm[record.serial] = record.resistance_ohm
             case rec.ReadingsVoided():
                 for serial in self.serials(record.cell):
                     self.readings.pop((serial, record.inspection), None)
@@ -151,6 +168,14 @@ class History:
     def closed_readings(self) -> list[rec.Reading]:
         """The readings that stand, in inspections that were finished."""
         return [r for r in self.readings.values() if (r.cell, r.inspection) in self.inspections]
+
+    def last_result(self, serial: str, cell: str) -> rec.Reading | None:
+        """Its latest reading that says something, of a finished inspection outside a sweep."""
+        for number in sorted((n for of, n in self.inspections if of == cell), reverse=True):
+            reading = self.readings.get((serial, number))
+            if reading and reading.status in rec.RESULTS and reading.setpoint_c is None:
+                return reading
+        return None
 
     def dispositions(self) -> dict[str, tuple[str, str]]:
         """Each part's pass, fail or incomplete, with the reason."""

@@ -6,6 +6,8 @@ from typing import Any, ClassVar
 
 FORMAT_VERSION = 1
 REJECTED = "rejected"
+OFF_VALUE, UNSETTLED = "off_value", "unsettled"
+"""Why a part carries no load, though that alone does not fail it."""
 CYCLING, STOPPED = "cycling", "stopped"
 """The settings of a shock chamber that is started by hand."""
 
@@ -33,6 +35,10 @@ class Status(StrEnum):
     UNSTABLE = "unstable"
     UNCONFIRMED = "unconfirmed"
     SUPERSEDED = "superseded"
+
+
+FAILURES = (Status.OPEN, Status.SHORT)
+RESULTS = (Status.OK, *FAILURES)
 
 
 @dataclass(frozen=True)
@@ -298,6 +304,25 @@ class Proof(Record):
 
 
 @dataclass(frozen=True)
+class Probe(Record):
+    """A part's value between inspections, from a search for what is wrong with its load."""
+
+    table = "probes"
+    serial: str
+    resistance_ohm: float
+
+
+@dataclass(frozen=True)
+class Placing(Record):
+    """Whether a cell's parts are known to be in their places."""
+
+    table = "placings"
+    cell: str
+    standing: str
+    """`handled` by a person, `unwatched` since a crash, or `matched`."""
+
+
+@dataclass(frozen=True)
 class Cycle(Record):
     table = "cycles"
     step: str
@@ -320,7 +345,7 @@ class Cycle(Record):
 
 @dataclass(frozen=True)
 class Removal(Record):
-    """A part that is open, short or `rejected` by hand, and carries no load from here on."""
+    """A part that carries no load from here on. Of two for one part, the later stands."""
 
     table = "removals"
     serial: str

@@ -41,6 +41,7 @@ class Technology:
 THIN_FILM = Technology(SingleMechanism(), 25.0, 20.0)
 THICK_FILM = Technology(CompetingMechanisms(), 100.0, 120.0)
 METAL_STRIP = Technology(SingleMechanism(), 75.0, 150.0)
+_BY_WORD = {"thick": THICK_FILM, "strip": METAL_STRIP}
 
 
 class Lot:
@@ -49,9 +50,8 @@ class Lot:
     def __init__(self, part_type: PartType) -> None:
         self.type = part_type
         name = (part_type.technology or "").lower()
-        self.technology = (
-            THICK_FILM if "thick" in name else METAL_STRIP if "strip" in name else THIN_FILM
-        )
+        named = (kind for word, kind in _BY_WORD.items() if word in name)
+        self.technology = next(named, THIN_FILM)
         # Parts sold to better than 0.1 % are made more stable than the study's were.
         self.drift_scale = min(1.0, part_type.tolerance_percent / 0.1)
         self.failure_scale = 1.0

@@ -3,7 +3,7 @@
 import mmap
 from pathlib import Path
 
-_SIZE = 8
+_SIZE = 16
 
 
 class Dial:
@@ -13,11 +13,15 @@ class Dial:
             path.write_bytes(bytes(_SIZE))
         with path.open("r+b" if writable else "rb") as file:
             access = mmap.ACCESS_WRITE if writable else mmap.ACCESS_READ
-            # One aligned word, so that a reader never sees half of a change.
+            # Aligned words, so that a reader never sees half of a change.
             self._word = memoryview(mmap.mmap(file.fileno(), _SIZE, access=access)).cast("d")
 
     def show(self, now_s: float) -> None:
         self._word[0] = now_s
+
+    def show_origin(self, origin_utc: float) -> None:
+        """The second word, so that the two add up to the bench's date."""
+        self._word[1] = origin_utc
 
     def read(self) -> float:
         return self._word[0]

@@ -34,7 +34,8 @@ from kelvinbench.job import Job
 from kelvinbench.launch import start
 from kelvinbench.wording import exposure, local_time
 
-_QUIET_EVENTS = ("start", "found", "resume", "reply_outvoted", "manual_check", "safe", *rec.State)
+_QUIET_EVENTS = {*rec.State, "start", "found", "resume", "reply_outvoted", "manual_check", "safe"}
+_QUIET_EVENTS |= {"witness", "no_witness"}
 _CALM_EVENTS = ("step", "departure", "recovered")
 
 

@@ -1,15 +1,25 @@
 """Tells a failed part from a fault of the board, before either is believed."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
 from kelvinbench.data.errors import some_of
 from kelvinbench.data.record import records as rec
+from kelvinbench.drivers.roles import OutputState
 from kelvinbench.engine.equipment.load_bank import LoadBank
-from kelvinbench.engine.equipment.ports import Port
-from kelvinbench.engine.run import BenchFault, Run
+from kelvinbench.engine.equipment.ports import Measured, Port
+from kelvinbench.engine.run import BenchFault, Dispute, Run
+from kelvinbench.engine.witnesses import load as witness
 from kelvinbench.job import Cell
 from kelvinbench.procedures.load import Load
+from kelvinbench.procedures.steps import LoadedStep
 
-FAILURES = (rec.Status.OPEN, rec.Status.SHORT)
 CONFIRM_AFTER_S = 2.0
+SupplyCheck = Callable[[OutputState], str | None]
+_TRIALS = 3
+_TRIAL_AFTER_S = 120.0
+_UNPROVED = "since the load was last proved are taken back."
 
 
 def port_of(run: Run, cell: Cell, serial: str) -> Port:
@@ -45,31 +55,59 @@ def isolate(run: Run, cell: Cell) -> None:
             raise BenchFault("stuck_relay", f"The load relay will not open at {where}. Replace it.")
 
 
-def leads_are_proved(run: Run, cell: Cell, serial: str) -> bool:
-    """False if a broken lead could be why the part reads open."""
+def leads_are_proved(run: Run, cell: Cell, serial: str, status: str) -> bool:
+    """False if its leads could be why the part reads open, or short."""
     load = proof_load(run, cell)
-    return bool(load and run.retry.patiently(lambda: LoadBank(run, cell).proves_open(load, serial)))
+    if load is None:
+        return False
+    bank = LoadBank(run, cell)
+    proves = bank.proves_open if status == rec.Status.OPEN else bank.proves_short
+    return run.retry.patiently(lambda: proves(load, serial))
+
+
+def would_overload(run: Run, cell: Cell, ohm: float | None) -> bool:
+    """Whether a part of this value would take more than its rating, and more than the plan's."""
+    lot = run.job.lot
+    for step in cell.plan.loaded_steps if ohm else ():
+        load = run.job.load(cell, step)
+        allowance = (1 + step.load_tolerance_percent / 100) ** 2 * (1 + lot.tolerance_percent / 100)
+        most_w = max(lot.rated_power_w, load.part_v * load.part_a) * allowance
+        if witness.overloads(load, ohm or 0.0, most_w):
+            return True
+    return False
 
 
 def remove_failed_parts(run: Run, cell: Cell) -> bool:
-    """Look for parts that have gone open or short under load. True if any was taken off it."""
+    """Read each part that is under load. True if any had to be taken off it."""
     if not cell.scanned:
         return False
     isolate(run, cell)
-    nominal = run.job.lot.resistance_ohm
-    found = False
-    for serial in on_load(run, cell):
+    nominal, before = run.job.lot.resistance_ohm, on_load(run, cell)
+    for serial in before:
         port = port_of(run, cell, serial)
-        status = port.measure(nominal).status
-        if status not in FAILURES:
-            continue
-        run.pace.wait(CONFIRM_AFTER_S)
-        if port.measure(nominal).status != status:
-            continue
-        if status == rec.Status.SHORT or leads_are_proved(run, cell, serial):
-            run.record.add(*removal(run, cell, serial, status))
-            found = True
-    return found
+        if why := unfit(run, cell, measured := port.measure(nominal)):
+            run.pace.wait(CONFIRM_AFTER_S)
+            why = why if why == unfit(run, cell, measured := port.measure(nominal)) else None
+        if why in rec.FAILURES and not leads_are_proved(run, cell, serial, why):
+            why = None
+        run.record.add(*found_by_search(run, cell, serial, measured, why))
+    return on_load(run, cell) != before
+
+
+def unfit(run: Run, cell: Cell, measured: Measured) -> str | None:
+    """Why a part that reads so can take no load, if it cannot."""
+    if measured.status in rec.FAILURES:
+        return measured.status
+    return rec.OFF_VALUE if would_overload(run, cell, measured.ohm) else None
+
+
+def found_by_search(
+    run: Run, cell: Cell, serial: str, measured: Measured, confirmed: str | None
+) -> list[rec.Record]:
+    if confirmed:
+        return removal(run, cell, serial, confirmed)
+    usable = measured.ohm and not unfit(run, cell, measured)
+    return [rec.Probe(run.clock.utc(), serial, measured.ohm or 0.0)] if usable else []
 
 
 def removal(run: Run, cell: Cell, serial: str, failure: str) -> list[rec.Record]:
@@ -77,47 +115,85 @@ def removal(run: Run, cell: Cell, serial: str, failure: str) -> list[rec.Record]
     removed = rec.Removal(
         now, serial, cell.name, failure, had.stress_hours, had.powered_hours, had.cycles
     )
-    message = f"Part {serial} is {failure}, and takes no load from here on."
+    why = "so far off value that it would be overloaded" if failure == rec.OFF_VALUE else failure
+    message = f"Part {serial} is {why}, and takes no load from here on."
     event = rec.Event(now, "part_removed", message, cell.name)
     return [removed, event] if proof_load(run, cell) else [removed]
 
 
-def prove_contacts(run: Run, cell: Cell, bank: LoadBank) -> None:
+def supply_check(run: Run, cell: Cell, step: LoadedStep, load: Load) -> SupplyCheck:
+    """Holds a read-back of this load against the parts' latest values."""
+    assert cell.board
+    assert cell.board.supply
+    job, history, supply = run.job, run.history, cell.board.supply
+    ohms = [history.last_ohm.get(serial, job.lot.resistance_ohm) for serial in on_load(run, cell)]
+    rating = run.rig.supply(supply.instrument).outputs[supply.number]
+    read_at = max((i.stress_hours for i in history.inspections.values()), default=0.0)
+
+    def disagreement(seen: OutputState) -> str | None:
+        drift = job.limit * (history.exposure[cell.name].stress_hours > read_at)
+        return witness.disagreement(load, ohms, seen, rating, slack + drift)
+
+    slack = job.load_slack(step)
+    return disagreement
+
+
+def prove_contacts(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> None:
     """Prove that the load reaches every part that is still to have it."""
+    if cell.scanned:
+        _prove_by_volts(run, cell, bank)
+    elif on_load(run, cell):
+        _prove_by_supply(run, cell, bank, step)
+    record_proof(run, cell)
+
+
+def record_proof(run: Run, cell: Cell) -> None:
+    had = run.history.exposure[cell.name]
+    run.record.add(rec.Proof(run.clock.utc(), cell.name, had.stress_hours, had.powered_hours))
+
+
+def load_dispute(run: Run, cell: Cell, seen: str, search: bool = False) -> Dispute:
+    """On a board that is not scanned, a part may have left it at any time in an off period."""
+    proof, had = run.history.proofs.get(cell.name), run.history.exposure[cell.name]
+    if proof and not cell.scanned and had.powered_hours == proof.powered_hours:
+        seen += run.record.take_back(cell.name, proof.stress_hours, proof.powered_hours, _UNPROVED)
+    return Dispute("load_disagrees", cell.name, seen, search=search and not cell.scanned)
+
+
+def _prove_by_supply(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> None:
+    serials, lot = on_load(run, cell), run.job.lot
+    load = run.job.load(cell, step, len(serials))
+    load = replace(load, part_v=min(load.part_v, math.sqrt(lot.rated_power_w * lot.resistance_ohm)))
+    for left in reversed(range(_TRIALS)):  # a supply's own trouble may pass
+        seen = run.retry.patiently(lambda: bank.trial(load, serials))
+        if not (problem := load.problem(seen, step.load_tolerance_percent / 100)):
+            break
+        if not left:
+            raise load_dispute(run, cell, f"Supply {bank.name}: {problem}.", search=True)
+        run.pace.wait(_TRIAL_AFTER_S)
+    if problem := supply_check(run, cell, step, load)(seen):
+        raise load_dispute(run, cell, f"Supply {bank.name}: {problem}.")
+
+
+def _prove_by_volts(run: Run, cell: Cell, bank: LoadBank) -> None:
     load = proof_load(run, cell)
     assert load
 
     def misconnected() -> list[str]:
         return run.retry.patiently(lambda: bank.misconnected(load, on_load(run, cell)))
 
-    if misconnected():
-        # One open part darkens a whole string, and one short a whole rail.
-        remove_failed_parts(run, cell)
-        if dark := misconnected():
-            if not bank.delivered:
-                problem = (
-                    f"Supply {bank.name} trips or cannot drive the board, and no part has failed."
-                )
-                raise BenchFault("load_fault", f"{problem} Check it, and the board's wiring.")
-            where = some_of((position_of(cell, serial) for serial in dark), 3)
-            problem = f"The load does not reach {where}. Check the relays and the leads."
-            raise BenchFault("stuck_relay", problem + _take_back_unproved_hours(run, cell))
-    had = run.history.exposure[cell.name]
-    run.record.add(rec.Proof(run.clock.utc(), cell.name, had.stress_hours, had.powered_hours))
-
-
-def _take_back_unproved_hours(run: Run, cell: Cell) -> str:
-    """A part may have been without its load ever since the last proof."""
+    if not misconnected():
+        return
+    remove_failed_parts(run, cell)  # one open part darkens a whole string, and one short a rail
+    if not (dark := misconnected()):
+        return
+    if not bank.delivered:
+        problem = f"Supply {bank.name} trips or cannot drive the board, and no part has failed."
+        raise BenchFault("load_fault", f"{problem} Check it, and the board's wiring.")
+    where = some_of((position_of(cell, serial) for serial in dark), 3)
+    problem = f"The load does not reach {where}. Check the relays and the leads."
     proof, had = run.history.proofs.get(cell.name), run.history.exposure[cell.name]
-    if proof is None or had.powered_hours <= proof.powered_hours:
-        return ""
-    message = (
-        f"The {had.stress_hours - proof.stress_hours:.2f} stress hours since the load was last "
-        "proved are taken back. The other parts did have them, on top of what is counted."
-    )
-    now, hours = run.clock.utc(), (proof.stress_hours, proof.powered_hours)
-    run.record.add(
-        rec.Environment(now, cell.name, *hours, None, None, None, None, None, "taken_back"),
-        rec.Event(now, "departure", message, cell.name),
-    )
-    return f" {message}"
+    if proof and had.powered_hours > proof.powered_hours:
+        why = f"{_UNPROVED} The other parts did have them, on top of what is counted."
+        problem += run.record.take_back(cell.name, proof.stress_hours, proof.powered_hours, why)
+    raise BenchFault("stuck_relay", problem)

@@ -1,6 +1,5 @@
 """Sets a chamber, and says what its sensors show."""
 
-import math
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -8,13 +7,14 @@ from kelvinbench.data.record.records import STOPPED
 from kelvinbench.drivers.roles import Chamber, ChamberState, CyclingChamber, HumidChamber
 from kelvinbench.engine.equipment.steady import Steady
 from kelvinbench.engine.run import BenchFault, Run
-from kelvinbench.job import Cell
+from kelvinbench.engine.witnesses import temperature
 from kelvinbench.procedures.bands import Band
-from kelvinbench.procedures.soak_rules import LOG_PERIOD_S
 from kelvinbench.station import Terminal
 
 _SETPOINT_RESOLUTION_C = 0.51  # some controllers hold whole degrees only
 _NOISE_C = (0.15, 0.01, 0)
+_SAME_EXTREME_C = 15.0
+DISPUTED = ("sensors_disagree", "sensor_stuck")
 
 
 class Seen(NamedTuple):
@@ -26,6 +26,14 @@ class Seen(NamedTuple):
     trouble: str | None = None
     """Why these readings cannot be relied on, as a status word."""
     detail: str = ""
+    agreed: bool = True
+    """Whether the thermocouple and the controller agree, where the chamber has both."""
+    alive: bool = True
+    """Whether the sensor beside the parts has moved since the last look."""
+
+    def celsius_for(self, band: Band) -> float | None:
+        """The temperature to judge by. If the witnesses differ, both must be in the band."""
+        return self.load_c if self.agreed or not band.holds(self.load_c) else self.chamber_c
 
     @property
     def values(self) -> tuple[float | None, float | None, float | None, float | None]:
@@ -35,6 +43,23 @@ class Seen(NamedTuple):
 def read_thermocouple(run: Run, terminal: Terminal) -> float | None:
     scanner = run.rig.scanner(terminal.instrument)
     return scanner.read_thermocouple(terminal.number, run.station.thermocouple_type)
+
+
+class _Sensor:
+    """The sensor that stands for the parts' temperature, held against its own past."""
+
+    def __init__(self, run: Run, source: str, is_thermocouple: bool) -> None:
+        new = temperature.Stillness(run.station.witnesses, is_thermocouple)
+        self._stillness = run.memory.sensors.setdefault(source, new)
+        self._name = (
+            f"The thermocouple at {source}" if is_thermocouple else f"The sensor of {source}"
+        )
+
+    def watched(self, seen: Seen, celsius: float, now_s: float) -> Seen:
+        if self._stillness.is_stuck(now_s, celsius):
+            detail = f"{self._name} stays at exactly {celsius:g} °C, as no live sensor does."
+            return seen._replace(trouble="sensor_stuck", detail=detail, alive=False)
+        return seen if self._stillness.alive else seen._replace(alive=False)
 
 
 class Climate:
@@ -50,7 +75,14 @@ class Climate:
             for loop in self._entry.loops
         }
         self._humidity = Steady(run, name, lambda: (self._humid.read_humidity(),), (1.0,))
-        self._aims: dict[int, float] = {}
+        self._aims = run.memory.aims
+        # A plan with a wide band asks no more of the sensors than that.
+        allowed, widest_c = run.station.witnesses, run.job.widest_half_band_c(name)
+        self._allowed = allowed.model_copy(
+            update={"temperature_c": max(allowed.temperature_c, widest_c)}
+        )
+        self._lag = run.memory.lags.setdefault(name, temperature.Lag(allowed))
+        self._sensor = _Sensor(run, self.source, bool(self._entry.thermocouple))
         limits, margin = run.station.limits, run.station.faults.over_temperature_c
         asked = run.job.temperatures_in(name)
         self._safe = Band(
@@ -77,6 +109,7 @@ class Climate:
             return self.have_set(STOPPED, "Stop its cycling, and bring the parts to ambient.")
         if self.by_hand:
             return self.have_set(f"{celsius:g}", f"Set it to {celsius:g} °C, and leave it running.")
+        self.restore_setpoints()
         if self._entry.humidity:
             self._humid.set_humidity(None)
         if self._entry.program:
@@ -92,8 +125,19 @@ class Climate:
             self._run.desk.ask(place, "confirm", title, instruction, ["done"], place=place)
 
     def aim_loop(self, loop: int, celsius: float) -> None:
+        self._aims[self.name, loop] = None
         self.controller.set_temperature(celsius, loop)
-        self._aims[loop] = celsius
+        self._aims[self.name, loop] = celsius
+
+    def start_program(self, number: int, cycles: int) -> None:
+        self._aims.update({(self.name, loop): None for loop in self._loops})
+        cast(CyclingChamber, self.controller).start_program(number, cycles)
+
+    def restore_setpoints(self) -> None:
+        """For a time in which nothing else looks at the chamber."""
+        for loop in () if self.by_hand else self._loops:
+            if detail := self._restore(loop, self._loops[loop].read().setpoint_c):
+                self._run.record.event("setpoint_changed", f"Chamber {self.name} {detail}.")
 
     def humidify(self, percent: float) -> None:
         self._humid.set_humidity(percent)
@@ -102,7 +146,7 @@ class Climate:
         assert self._entry.basket
         self.controller.set_event(self._entry.basket.event, hot == self._entry.basket.hot_when_on)
 
-    def look(self, loop: int | None = None) -> Seen:
+    def look(self, loop: int | None = None, loaded: bool = False) -> Seen:
         """Raises BenchFault on a temperature that is beyond anything the plan asks for."""
         loop = loop or self._entry.loops[0]
         chamber_c, setpoint_c, alarm = (
@@ -112,26 +156,51 @@ class Climate:
         thermocouple = self._entry.thermocouple
         load_c = read_thermocouple(self._run, thermocouple) if thermocouple else chamber_c
         self._require_safe(load_c)
-        values = (
-            load_c,
-            chamber_c,
-            setpoint_c,
-            self._humidity.read()[0] if self._entry.humidity else None,
-        )
+        humidity = self._humidity.read()[0] if self._entry.humidity else None
+        values = (load_c, chamber_c, setpoint_c, humidity)
         if alarm or (chamber_c is None and not self.by_hand):
             trouble, detail = "chamber_alarm", f"reports: {alarm or 'a failed sensor'}"
         elif load_c is None:
             trouble, detail = "thermocouple_open", f"has an open thermocouple at {thermocouple}"
-        elif (
-            setpoint_c is not None
-            and abs(setpoint_c - self._aims.get(loop, setpoint_c)) > _SETPOINT_RESOLUTION_C
-        ):
-            self.controller.set_temperature(self._aims[loop], loop)
+        elif detail := self._restore(loop, setpoint_c):
             trouble = "setpoint_changed"
-            detail = f"was found set to {setpoint_c:g} °C, and was set back"
         else:
-            return Seen(*values)
+            return self._compared(Seen(*values), load_c, loaded)
         return Seen(*values, trouble, f"Chamber {self.name} {detail}.")
+
+    def _compared(self, seen: Seen, load_c: float, loaded: bool) -> Seen:
+        now_s = self._run.clock.monotonic()
+        against_c = None if self._agrees(seen, load_c, loaded) else seen.chamber_c
+        if self._lag.lasts(now_s, load_c, against_c):
+            detail = (
+                f"In chamber {self.name}, the thermocouple at {self.source} reads {load_c:.1f} °C "
+                f"and the controller {against_c:.1f} °C. That has lasted "
+                f"{self._allowed.lag_minutes:g} min, so it is not lag."
+            )
+            return seen._replace(trouble="sensors_disagree", detail=detail, agreed=False)
+        seen = seen if against_c is None else seen._replace(agreed=False)
+        return self._sensor.watched(seen, load_c, now_s)
+
+    def _agrees(self, seen: Seen, load_c: float, loaded: bool) -> bool:
+        if seen.chamber_c is None or temperature.agree(
+            self._allowed, load_c, seen.chamber_c, loaded
+        ):
+            return True
+        # Under a stored program, the loop that is read may be the zone that the load has left.
+        if self._entry.program and abs((seen.setpoint_c or 0) - load_c) > _SAME_EXTREME_C:
+            return self._aims.get((self.name, self._entry.loops[0]), 0.0) is None
+        zones = (loop.read().temperature_c for loop in self._loops.values() if len(self._loops) > 1)
+        return any(
+            c is not None and temperature.agree(self._allowed, load_c, c, loaded) for c in zones
+        )
+
+    def _restore(self, loop: int, setpoint_c: float | None) -> str:
+        """Says what it found, if the set point was not the run's."""
+        aim_c = self._aims.get((self.name, loop), self._run.station.ambient_c)
+        if setpoint_c is None or aim_c is None or abs(setpoint_c - aim_c) <= _SETPOINT_RESOLUTION_C:
+            return ""
+        self.controller.set_temperature(aim_c, loop)
+        return f"was found set to {setpoint_c:g} °C, and was set back"
 
     def _read_loop(self, loop: int) -> ChamberState:
         return self.controller.read_chamber(loop)
@@ -151,87 +220,11 @@ class Room:
         self._thermocouple = thermocouple
         self.name = "room"
         self.source = str(thermocouple)
+        self._sensor = _Sensor(run, self.source, is_thermocouple=True)
 
     def look(self) -> Seen:
         celsius = read_thermocouple(self._run, self._thermocouple)
         if celsius is None:
             detail = f"The room's thermocouple at {self.source} is open."
             return Seen(None, trouble="thermocouple_open", detail=detail)
-        return Seen(celsius)
-
-
-class TroubleWatch:
-    """Notes a trouble once, and turns it into a lasting fault when it outlives its allowance."""
-
-    def __init__(self, run: Run, cell: str) -> None:
-        self._run = run
-        self._cell = cell
-        self._since_s: float | None = None
-        self._noted: set[str] = set()
-
-    def note(self, kind: str, detail: str, minutes: float | None = None) -> None:
-        now_s = self._run.clock.monotonic()
-        minutes = minutes or self._run.station.faults.patience_minutes
-        if self._since_s is None:
-            self._since_s = now_s
-        if kind not in self._noted:
-            self._noted.add(kind)
-            self._run.record.event(kind, detail, self._cell)
-        if now_s - self._since_s >= minutes * 60:
-            raise BenchFault(kind, f"{detail} It has not cleared in {minutes:g} min.")
-
-    def clear(self) -> None:
-        if self._since_s is not None:
-            minutes = (self._run.clock.monotonic() - self._since_s) / 60
-            self._run.record.event(
-                "recovered", f"Back to normal after {minutes:.1f} min.", self._cell
-            )
-            self._since_s = None
-            self._noted.clear()
-
-
-def settle(
-    run: Run,
-    cell: Cell,
-    air: Climate | Room,
-    band: Band,
-    minutes: float,
-    steady_c: float = math.inf,
-) -> None:
-    """Wait, logging, until the parts have been in the band for that long without a break.
-
-    The wait starts again whenever they have moved by more than `steady_c` since it began.
-    """
-    watch = TroubleWatch(run, cell.name)
-    arrival_minutes = run.station.faults.arrival_minutes
-    started_s = run.clock.monotonic()
-    in_band_since_s, anchor_c = None, band.middle_c
-    while True:
-        seen = run.retry.patiently(air.look)
-        now_s = run.clock.monotonic()
-        good = not seen.trouble and band.holds(seen.load_c)
-        run.record.log(cell.name, seen.trouble or ("settling" if good else "ramping"), *seen.values)
-        if seen.trouble:
-            watch.note(seen.trouble, seen.detail)
-        else:
-            watch.clear()
-        if abs((seen.load_c or 0) - anchor_c) > steady_c:
-            good, anchor_c = False, seen.load_c or 0
-        if not good:
-            in_band_since_s = None
-            if now_s - started_s > (arrival_minutes + minutes) * 60:
-                raise never_arrived(run, air.name, band, seen)
-        elif in_band_since_s is None:
-            in_band_since_s = now_s
-        if in_band_since_s is not None and now_s - in_band_since_s >= minutes * 60:
-            return
-        run.pace.wait_until(now_s + LOG_PERIOD_S)
-
-
-def never_arrived(run: Run, name: str, band: Band, seen: Seen) -> BenchFault:
-    reads = "has no reading" if seen.load_c is None else f"reads {seen.load_c:.1f} °C"
-    return BenchFault(
-        "chamber_never_arrived",
-        f"'{name}' {reads}, and has not settled at {band} in "
-        f"{run.station.faults.arrival_minutes:g} min. Check its door, its power and its sensor.",
-    )
+        return self._sensor.watched(Seen(celsius), celsius, self._run.clock.monotonic())

@@ -1,8 +1,12 @@
 """Has a person move the parts, and watches their chamber while they wait."""
 
+import contextlib
+
 from kelvinbench.data.record import LOOSE, records as rec
+from kelvinbench.drivers.roles import InstrumentError
 from kelvinbench.engine.equipment import board
-from kelvinbench.engine.equipment.climate import Climate, settle
+from kelvinbench.engine.equipment.climate import Climate
+from kelvinbench.engine.equipment.settling import settle
 from kelvinbench.engine.run import Run
 from kelvinbench.job import Cell
 from kelvinbench.procedures.bands import Band
@@ -24,15 +28,12 @@ def move(run: Run, cell: Cell, place: str, key: str) -> None:
     await_safe_to_touch(run, cell, run.history.places[cell.name])
     await_safe_to_touch(run, cell, place)
     kind, _, name = place.partition(":")
-    serials = [serial for serial in cell.serials if not run.history.is_withdrawn(serial)]
+    serials = listed_for(run, cell, place)
     if kind == "board":
         title = f"Mount the parts on board {name}"
-        # An open or short part goes back on only if a relay can leave it out.
-        kept = set(serials if cell.scanned else board.on_load(run, cell))
-        serials = [serial if serial in kept else "" for serial in cell.serials]
         text = (
-            f"Mount the {len(kept)} parts in the positions listed. Put the board in chamber "
-            f"'{_chamber_at(run, place)}', connect it and shut the door."
+            f"Mount the {sum(map(bool, serials))} parts in the positions listed. Put the board in "
+            f"chamber '{chamber_at(run, place)}', connect it and shut the door."
         )
         if "" in serials:
             text += " Leave the blank positions empty; in a string with no relays, link them."
@@ -43,24 +44,43 @@ def move(run: Run, cell: Cell, place: str, key: str) -> None:
         title = "Unload the parts"
         text = f"Take the {len(serials)} parts to the fixture, keeping track of their serials."
     run.desk.ask(f"{key}:{cell.name}:move", "confirm", title, text, ["done"], serials, place=place)
-    run.record.add(rec.Moved(run.clock.utc(), cell.name, place))
+    now, readable = run.clock.utc(), kind == "board" and cell.scanned
+    handled = [rec.Placing(now, cell.name, "handled")] * readable
+    run.record.add(rec.Moved(now, cell.name, place), *handled)
+
+
+def listed_for(run: Run, cell: Cell, place: str) -> list[str]:
+    """The parts that belong there. On a board, a blank is an empty position."""
+    serials = [serial for serial in cell.serials if not run.history.is_withdrawn(serial)]
+    if not place.startswith("board:"):
+        return serials
+    # A part that takes no load goes back on only if a relay can leave it out.
+    kept = set(serials if cell.scanned else board.on_load(run, cell))
+    return [serial if serial in kept else "" for serial in cell.serials]
 
 
 def watch_waiting_parts(run: Run) -> None:
     """Parts may wait days for a person, and their chamber could run away meanwhile."""
+    empty = dict.fromkeys(name for cell in run.job.cells for name in cell.chambers)
     for cell, place in run.history.places.items():
-        if chamber := _chamber_at(run, place):
+        if chamber := chamber_at(run, place):
+            empty.pop(chamber, None)
             seen = run.retry.patiently(Climate(run, chamber).look)
             run.record.log(cell, seen.trouble or "waiting", *seen.values)
+            if seen.trouble == "setpoint_changed":
+                run.record.event(seen.trouble, seen.detail, cell)
+    for chamber in empty:  # a person may be about to reach into it
+        with contextlib.suppress(InstrumentError):  # the step that needs it reports that
+            Climate(run, chamber).restore_setpoints()
 
 
-def _chamber_at(run: Run, place: str) -> str | None:
+def chamber_at(run: Run, place: str) -> str | None:
     kind, _, name = place.partition(":")
     return run.station.boards[name].chamber if kind == "board" else name or None
 
 
 def await_safe_to_touch(run: Run, cell: Cell, place: str) -> None:
-    if chamber := _chamber_at(run, place):
+    if chamber := chamber_at(run, place):
         climate = Climate(run, chamber)
         run.retry.patiently(lambda: climate.aim(run.station.ambient_c))
         settle(run, cell, climate, _SAFE_TO_TOUCH, minutes=0)

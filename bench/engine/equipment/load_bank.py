@@ -16,6 +16,8 @@ _SUPPLY_SETTLES_S = 1.0
 _DISCHARGE_TRIES = 30
 _CONTACT_ABOVE = 0.3
 """Of the voltage that a part on load should show."""
+_SHORT_ABOVE = 5.0
+"""Times the current that a part should take."""
 
 
 class LoadBank:
@@ -106,15 +108,30 @@ class LoadBank:
         with self._proving(proof, [serial]):
             return min(port.volts(), port.volts("sense")) > _CONTACT_ABOVE * proof.part_v
 
+    def proves_short(self, load: Load, serial: str) -> bool:
+        """Whether the part itself is short, and not the leads to it."""
+        proof = load.for_proof(self.rating)
+        with self._proving(proof, [serial]) as seen:
+            dark = self._port(serial).volts() < _CONTACT_ABOVE * proof.part_v
+        if load.wiring == "series":
+            return dark and self.delivered
+        heavy = seen.current_a - self.rating.current_error_a > _SHORT_ABOVE * proof.part_a
+        return heavy or (dark and not self.delivered)
+
+    def trial(self, load: Load, serials: Collection[str]) -> OutputState:
+        """What the supply shows with this load on for a second."""
+        with self._proving(load, serials) as seen:
+            return seen
+
     def _port(self, serial: str) -> Port:
         return Port(self._run, self._board.channels[self._cell.serials.index(serial)])
 
     @contextlib.contextmanager
-    def _proving(self, proof: Load, serials: Collection[str]) -> Iterator[None]:
+    def _proving(self, proof: Load, serials: Collection[str]) -> Iterator[OutputState]:
         try:
             self.prepare(proof, serials)
             seen = self.switch_on()
-            yield
+            yield seen
             after = self.read()
             in_parallel = proof.wiring == "parallel"
             level = (

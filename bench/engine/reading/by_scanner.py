@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from kelvinbench.data.record import records as rec
 from kelvinbench.engine.equipment import board
-from kelvinbench.engine.equipment.climate import Climate, settle
+from kelvinbench.engine.equipment.climate import Climate
 from kelvinbench.engine.equipment.handling import await_safe_to_touch
 from kelvinbench.engine.equipment.ports import Port
+from kelvinbench.engine.equipment.settling import settle
+from kelvinbench.engine.judging import unconfirmed
 from kelvinbench.engine.reading.inspection import Inspection
 from kelvinbench.engine.run import Run
 from kelvinbench.job import Cell
@@ -40,44 +42,60 @@ class ScannerInspection(Inspection):
         return self.temperature_in_band(self._climate)
 
     def read_parts(self) -> None:
-        doubtful = [
-            reading
-            for serial in self.cell.serials
-            if not self.is_read(serial) and (reading := self._read(serial))
-        ]
-        for reading in doubtful:
+        """Second readings wait for a pass of their own, so that each is of a fresh closure."""
+        unsettled, doubtful = [], []
+        for serial in self.cell.serials:
+            if self.is_read(serial):
+                continue
+            first = self._first(serial)
+            if self.needs_a_second(first):
+                unsettled.append(first)
+            else:
+                doubtful.append(self._settle(first))
+        if any(map(self.failure, unsettled)):
+            self.standards.check("between")
+        if unsettled:
+            self.run.pace.wait(board.CONFIRM_AFTER_S)
+        doubtful += map(self._settle, unsettled)
+        for reading in filter(None, doubtful):
             self._ask_about(reading)
 
-    def _read(self, serial: str, operator: str = "", note: str = "") -> rec.Reading | None:
-        """Record a reading. One that a person must look into is returned, and does not count."""
-        port = self.part_port(serial)
-        reading = self.take(serial, port, operator, note)
-        if self.needs_confirming(reading):
+    def _first(self, serial: str, operator: str = "", note: str = "") -> rec.Reading:
+        """One that would fail its part is recorded at once, as not yet confirmed."""
+        reading = self.take(serial, self.part_port(serial), operator, note)
+        if self.failure(reading) and self.needs_a_second(reading):
             self.record_unconfirmed(reading)
-            self.run.pace.wait(board.CONFIRM_AFTER_S)
-            first, reading = reading, self.take(serial, port, operator, "second reading")
-            if self.needs_confirming(reading) and not (
-                reading.status == first.status and self._is_the_parts_doing(reading)
-            ):
-                self.record_unconfirmed(reading)
-                return reading
+        return reading
+
+    def _settle(self, first: rec.Reading) -> rec.Reading | None:
+        """Record the part's reading. One that a person must look into is returned instead."""
+        serial, taken = first.serial, [first]
+        while not (reading := self.settled_by(taken)):
+            if len(taken) > 1 or first.operator:
+                self.run.pace.wait(board.CONFIRM_AFTER_S)
+            note = first.note if first.operator else "read again"
+            taken.append(self.take(serial, self.part_port(serial), first.operator, note))
+        if len(taken) == 2 and not self.failure(first) and reading.status == rec.Status.OK:
+            note = f"first pass: {first.resistance_ohm!r} Ω"
+            reading = replace(reading, note="; ".join(filter(None, (first.note, note))))
+        else:
+            for earlier in taken[bool(self.failure(first)) : -1]:
+                self.record_unconfirmed(earlier)
+        newly_failed = len(taken) > 1 and reading.status in rec.FAILURES
+        if newly_failed and not board.leads_are_proved(self.run, self.cell, serial, reading.status):
+            self.record_unconfirmed(reading)
+            return reading
         # Before any stress, a wrong value is as likely a bad joint or a part in the wrong place.
         if self.action.number == 0 and self.failure(reading):
-            self.run.record.add(
-                replace(reading, status=rec.Status.UNCONFIRMED, note="fails as mounted")
-            )
+            self.run.record.add(unconfirmed(reading, "fails as mounted"))
             return reading
         self.run.record.add(reading)
         return reading if reading.status == rec.Status.UNSTABLE else None
 
-    def _is_the_parts_doing(self, reading: rec.Reading) -> bool:
-        if reading.status == rec.Status.SHORT:
-            return True
-        return board.leads_are_proved(self.run, self.cell, reading.serial)
-
     def _ask_about(self, doubtful: rec.Reading) -> None:
+        """If that settles nothing, the part is left without a result."""
         serial, reading = doubtful.serial, doubtful
-        while True:
+        for _ in range(self.run.station.witnesses.asks):
             if self.action.setpoint_c is not None:
                 await_safe_to_touch(self.run, self.cell, self.run.history.places[self.cell.name])
                 self._settled.clear()
@@ -99,7 +117,8 @@ class ScannerInspection(Inspection):
                 return self.run.record.add(replace(reading, operator=answer.operator, note=note))
             if not self._settled:
                 self.prepare()
-            again = self._read(serial, answer.operator, answer.note)
+            again = self._settle(self._first(serial, answer.operator, answer.note))
             if again is None:
                 return None
             reading = again
+        return None

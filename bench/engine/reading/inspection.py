@@ -5,19 +5,22 @@ import math
 from dataclasses import replace
 
 from kelvinbench.analysis.lot.tcr import corrected_ohm
-from kelvinbench.analysis.lot.verdict import reading_failure
 from kelvinbench.data.record import records as rec
 from kelvinbench.engine.equipment import board
-from kelvinbench.engine.equipment.climate import Climate, Room, settle
+from kelvinbench.engine.equipment.climate import Climate, Room
 from kelvinbench.engine.equipment.ports import Measured, Port
-from kelvinbench.engine.run import BenchFault, Run
-from kelvinbench.job import Cell, standards_of
+from kelvinbench.engine.equipment.settling import settle
+from kelvinbench.engine.judging import failure_of, unconfirmed
+from kelvinbench.engine.reading import fingerprints, intermittent
+from kelvinbench.engine.reading.standards import Standards
+from kelvinbench.engine.run import Run
+from kelvinbench.engine.witnesses import readings
+from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Inspect
 from kelvinbench.procedures.steps import SweepStep
 
 _UNFINISHED = (rec.Status.UNCONFIRMED, rec.Status.UNSTABLE)
-_STANDARD_TRIES = 3
-_USUAL_TCR_PPM_PER_C = 100.0
+_MOST_TRIES = 3
 
 
 class Inspection(abc.ABC):
@@ -30,6 +33,7 @@ class Inspection(abc.ABC):
         self.rules = run.job.plan.reading
         self.band, self.settle_minutes = self.rules.band, self.rules.settle_minutes
         self.steady_c = math.inf
+        self.standards = Standards(run, cell, action.number, self.standard_port)
         if isinstance(action.step, SweepStep):
             self.band = action.step.bands[action.point]
             self.settle_minutes, self.steady_c = action.step.settle_minutes, action.step.steady_c
@@ -38,10 +42,14 @@ class Inspection(abc.ABC):
         if (self.cell.name, self.action.number) in self.run.history.inspections:
             return
         self.prepare()
-        self._check_standards("before")
+        self.standards.check("before")
         self._vouch_for_earlier_readings()
         self.read_parts()
-        self._check_standards("after")
+        self.standards.check("after")
+        if self.action.setpoint_c is None:
+            fingerprints.match_readings(self.run, self.cell, self.action.number)
+        self.standards.conclude()
+        intermittent.ask_about(self.run, self.cell, self.action)
         self._close()
 
     @abc.abstractmethod
@@ -70,14 +78,44 @@ class Inspection(abc.ABC):
         return finished or self.run.history.is_withdrawn(serial)
 
     def failure(self, reading: rec.Reading) -> str | None:
-        initial = self.run.history.readings.get((reading.serial, 0))
-        return reading_failure(self.run.job.rules, reading, initial)
+        return failure_of(self.run, reading)
+
+    def needs_a_second(self, reading: rec.Reading) -> bool:
+        """A part that has failed in this way before needs no proving again."""
+        removed = self.run.history.removals.get(reading.serial)
+        if removed and removed.failure == reading.status:
+            return False
+        last = self.run.history.last_result(reading.serial, self.cell.name)
+        known = last and last.status == reading.status == rec.Status.OK and self.failure(last)
+        fails = bool(self.failure(reading)) and not known
+        return readings.needs_a_second(reading, fails, self.cell.scanned)
+
+    def settled_by(self, taken: list[rec.Reading]) -> rec.Reading | None:
+        """The reading that stands, of those taken one after another. None calls for one more."""
+        job, last = self.run.job, taken[-1]
+        # On the fixture, where each try is a person's work, one good seating is enough.
+        if (len(taken) == 1 or not self.cell.scanned) and not self.needs_a_second(last):
+            return last
+        # A failure needs two in a row. A good reading may also be borne out by the first.
+        earlier = taken[-2:-1] if self.failure(last) else taken[:-1]
+        if any(readings.agree(job, each, last) for each in earlier):
+            return last
+        if len(taken) < _MOST_TRIES:
+            return None
+        if all(map(self.failure, taken)) and all(r.status == rec.Status.OK for r in taken):
+            return last  # whichever is right, the part has failed
+        note = "its readings do not agree"
+        return replace(last, status=rec.Status.UNSTABLE, resistance_ohm=None, note=note)
+
+    def record_unconfirmed(self, reading: rec.Reading) -> None:
+        note = f"read {reading.status}" if reading.status != rec.Status.OK else "to be read again"
+        self.run.record.add(unconfirmed(reading, note))
 
     def temperature_in_band(self, air: Climate | Room) -> tuple[float | None, str]:
         """If the temperature has wandered, the parts settle again first."""
         while True:
             seen = self.run.retry.patiently(air.look)
-            if not seen.trouble and self.band.holds(seen.load_c):
+            if not seen.trouble and self.band.holds(seen.celsius_for(self.band)):
                 return seen.load_c, air.source
             settle(self.run, self.cell, air, self.band, self.settle_minutes, self.steady_c)
 
@@ -104,17 +142,6 @@ class Inspection(abc.ABC):
             meter=port.meter,
             corrected_ohm=corrected,
         )
-
-    def needs_confirming(self, reading: rec.Reading) -> bool:
-        """An open or short counts only once a second reading agrees."""
-        removed = self.run.history.removals.get(reading.serial)
-        return reading.status in board.FAILURES and not (
-            removed and removed.failure == reading.status
-        )
-
-    def record_unconfirmed(self, reading: rec.Reading) -> None:
-        note = f"read {reading.status}"
-        self.run.record.add(replace(reading, status=rec.Status.UNCONFIRMED, note=note))
 
     def skip(self, serial: str, answer: rec.Answer) -> None:
         self.run.record.add(self._blank(serial, rec.Status.SKIPPED, answer.operator, answer.note))
@@ -149,7 +176,7 @@ class Inspection(abc.ABC):
         if again.resistance_ohm is not None and last.resistance_ohm:
             deviation = round((again.resistance_ohm / last.resistance_ohm - 1) * 1e6, 3)
             warmer_c = abs((again.temperature_c or 0) - (last.temperature_c or 0)) + 1
-            allowed = warmer_c * (run.job.lot.tcr_ppm_per_c or _USUAL_TCR_PPM_PER_C)
+            allowed = warmer_c * run.job.tcr_bound * 1e6
             allowed += 1e6 * (last.meter_error_ohm or 0) / last.resistance_ohm
         agrees = deviation is not None and abs(deviation) <= allowed
         now, name, status = run.clock.utc(), f"part {last.serial}", "ok" if agrees else "differs"
@@ -165,49 +192,16 @@ class Inspection(abc.ABC):
             ]
         run.record.add(*records)
 
-    def _check_standards(self, moment: str) -> None:
-        run, number = self.run, self.action.number
-        for name in standards_of(run.station, self.cell):
-            for tries in range(_STANDARD_TRIES):
-                check = self._read_standard(name, moment, again=tries > 0)
-                run.record.add(check)
-                if check.status == "ok":
-                    break
-            else:
-                reads = (
-                    f"is {check.deviation_ppm:+.0f} ppm out"
-                    if check.deviation_ppm
-                    else check.status
-                )
-                problem = f"Check standard {name} {reads} on {check.meter}."
-                if any(map(self.standing, self.cell.serials)):
-                    run.record.add(
-                        rec.ReadingsVoided(run.clock.utc(), self.cell.name, number, problem)
-                    )
-                    problem += f" The readings of inspection {number} will be taken again."
-                raise BenchFault("check_standard_failed", f"{problem} Check the meter and leads.")
-
-    def _read_standard(self, name: str, moment: str, again: bool) -> rec.StandardCheck:
-        standard = self.run.station.check_standards[name]
-        port = self.standard_port(name, again)
-        measured = port.measure(standard.resistance_ohm)
-        status, deviation = f"reads {measured.status}", None
-        if measured.ohm is not None:
-            deviation = round((measured.ohm / standard.resistance_ohm - 1) * 1e6, 3)
-            status = "ok" if abs(deviation) <= standard.tolerance_ppm else "out_of_tolerance"
-        now, number = self.run.clock.utc(), self.action.number
-        return rec.StandardCheck(
-            now, name, port.meter, number, moment, measured.ohm, deviation, status
-        )
-
     def _close(self) -> None:
         run, cell = self.run, self.cell
         had = run.history.exposure[cell.name]
         records: list[rec.Record] = []
         for serial in board.on_load(run, cell):
             reading = self.standing(serial)
-            if reading and reading.status in board.FAILURES:
+            if reading and reading.status in rec.FAILURES:
                 records += board.removal(run, cell, serial, reading.status)
+            elif board.would_overload(run, cell, run.history.last_ohm.get(serial)):
+                records += board.removal(run, cell, serial, rec.OFF_VALUE)
         closed = rec.Inspection(
             run.clock.utc(),
             cell.name,

@@ -3,8 +3,9 @@
 from collections import deque
 
 from kelvinbench.data.record import LOOSE, records as rec
-from kelvinbench.engine.equipment.climate import Room, settle
+from kelvinbench.engine.equipment.climate import Room
 from kelvinbench.engine.equipment.ports import Port
+from kelvinbench.engine.equipment.settling import settle
 from kelvinbench.engine.reading.inspection import Inspection
 from kelvinbench.engine.run import Run
 from kelvinbench.job import Cell
@@ -24,7 +25,8 @@ class FixtureInspection(Inspection):
         self._feedback = ""
         self._last: str | None = None
         self._retest_notes: dict[str, str] = {}
-        self._first_sight: dict[str, str] = {}
+        self._taken: dict[str, list[rec.Reading]] = {}
+        self._unsteady: set[str] = set()
 
     def prepare(self) -> None:
         minutes = (
@@ -134,19 +136,21 @@ class FixtureInspection(Inspection):
         self._feedback = f"Part {serial} was skipped."
 
     def _read(self, serial: str, operator: str) -> None:
-        reading = self.take(serial, self._port, operator, self._retest_notes.get(serial, ""))
-        first_sight = self._first_sight.pop(serial, None)
-        if self.needs_confirming(reading) and first_sight != reading.status:
-            self._first_sight[serial] = reading.status
-            self.record_unconfirmed(reading)
+        taken = self._taken.setdefault(serial, [])
+        taken.append(self.take(serial, self._port, operator, self._retest_notes.get(serial, "")))
+        reading = self.settled_by(taken)
+        if reading is None:
+            self.record_unconfirmed(last := taken[-1])
             self._queue.appendleft(serial)
-            self._feedback = f"Part {serial} read {reading.status}. Seat it again, to confirm that."
+            read = f"{last.resistance_ohm:.8g} Ω" if last.status == rec.Status.OK else last.status
+            self._feedback = f"Part {serial} read {read}. Seat it again, to confirm that."
             return
+        del self._taken[serial]
         self.run.record.add(reading)
         if reading.status == rec.Status.UNSTABLE:
             self._feedback = f"Part {serial} has no reading: {reading.note}."
-            if first_sight != reading.status:
-                self._first_sight[serial] = reading.status
+            if serial not in self._unsteady:
+                self._unsteady.add(serial)
                 self._queue.appendleft(serial)
                 self._feedback += " Seat it again."
         elif why := self.failure(reading):

@@ -4,14 +4,15 @@ from collections.abc import Callable
 
 from kelvinbench.data.record import History
 from kelvinbench.engine.run.desk import Desk, Technician
+from kelvinbench.engine.run.memory import Memory
 from kelvinbench.engine.run.pace import Pace
 from kelvinbench.engine.run.recorder import Recorder
 from kelvinbench.engine.run.retry import Retry
-from kelvinbench.engine.run.stops import BenchFault, Stop, StopFlag
+from kelvinbench.engine.run.stops import BenchFault, Dispute, Stop, StopFlag
 from kelvinbench.job import Job
 from kelvinbench.station import Rig
 
-__all__ = ["BenchFault", "Pace", "Recorder", "Run", "Stop", "StopFlag"]
+__all__ = ["BenchFault", "Dispute", "Pace", "Recorder", "Run", "Stop", "StopFlag"]
 
 
 class Run:
@@ -31,6 +32,7 @@ class Run:
         self.clock = record.clock
         self.record = record
         self.pace = pace
+        self.memory = Memory()
         self.retry = Retry(record, pace, job.station.faults.patience_minutes)
         self.desk = Desk(record, pace, job.station, technician, lambda: while_waiting(self))
 

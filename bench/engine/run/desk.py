@@ -35,6 +35,8 @@ class Desk:
         self._station = station
         self._technician = technician
         self._while_waiting = while_waiting
+        # Kept from one prompt to the next, or an hour of quick answers would go unwatched.
+        self._look_due = time.monotonic() + _LOOK_WHILE_WAITING_S
 
     def ask(
         self,
@@ -71,17 +73,18 @@ class Desk:
         return answer
 
     def await_staffed_hours(self) -> None:
-        self._pace.wait(self._station.unstaffed_s(self._record.clock.utc()))
+        while (left_s := self._station.unstaffed_s(self._record.clock.utc())) > _POLL_S:
+            self._pace.wait(min(left_s, _LOOK_WHILE_WAITING_S))
+            self._while_waiting()
 
     def await_answer(self, prompt: rec.Prompt) -> rec.Answer:
         """One that a person leaves in the run's folder."""
         self._record.commit()
         self._record.publish_within(_PUBLISH_WAITING_AFTER_S)
-        look_due = time.monotonic() + _LOOK_WHILE_WAITING_S
         while (answer := inbox.take_answer(self._record.folder, prompt)) is None:
             time.sleep(_POLL_S)
             self._pace.pulse()
-            if time.monotonic() >= look_due:
-                look_due = time.monotonic() + _LOOK_WHILE_WAITING_S
+            if time.monotonic() >= self._look_due:
+                self._look_due = time.monotonic() + _LOOK_WHILE_WAITING_S
                 self._while_waiting()
         return answer

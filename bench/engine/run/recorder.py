@@ -60,6 +60,19 @@ class Recorder:
         seen = (temperature_c, chamber_c, setpoint_c, volts, amps)
         self.add(rec.Environment(self.clock.utc(), cell, *hours, *seen, status, humidity_percent))
 
+    def take_back(self, cell: str, stress_hours: float, powered_hours: float, why: str) -> str:
+        """Go back to these hours. `why` follows "The N stress hours". Returns what it said."""
+        lost_hours = self.history.exposure[cell].stress_hours - stress_hours
+        if lost_hours <= 0:
+            return ""
+        message, now = f"The {lost_hours:.2f} stress hours {why}", self.clock.utc()
+        hours = (stress_hours, powered_hours)
+        self.add(
+            rec.Environment(now, cell, *hours, None, None, None, None, None, "taken_back"),
+            rec.Event(now, "departure", message, cell),
+        )
+        return f" {message}"
+
     def last_hot_utc(self, cell: str, celsius: float) -> float | None:
         self.commit()
         row = self._journal.last_at_or_above(cell, celsius)

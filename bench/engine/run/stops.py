@@ -3,7 +3,7 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from kelvinbench.data.record.inbox import Command
@@ -20,6 +20,19 @@ class BenchFault(Exception):
     def __init__(self, kind: str, message: str) -> None:
         super().__init__(message)
         self.kind = kind
+
+
+class Dispute(BenchFault):
+    """Two witnesses disagree. The step is left, and is taken up again once a person has looked."""
+
+    def __init__(
+        self, kind: str, cell: str, seen: str, choices: Sequence[str] = (), search: bool = False
+    ) -> None:
+        """`choices` are the answers besides `done`. With `search`, each part must be read."""
+        super().__init__(kind, seen)
+        self.cell = cell
+        self.choices = choices
+        self.search = search
 
 
 class Stop(Exception):

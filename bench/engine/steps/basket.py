@@ -1,7 +1,8 @@
 """Makes shock cycles by moving a two-zone chamber's basket."""
 
 from kelvinbench.data.record.records import Cycle
-from kelvinbench.engine.equipment.climate import Seen, never_arrived
+from kelvinbench.engine.equipment.climate import Seen
+from kelvinbench.engine.equipment.settling import never_arrived
 from kelvinbench.engine.steps.cycler import Cycler
 from kelvinbench.procedures.dwell import HalfCycle
 from kelvinbench.procedures.soak_rules import LOG_PERIOD_S

@@ -1,24 +1,29 @@
 """One cell's load during a soak: switched as it is told, and checked at every look."""
 
+from typing import Literal
+
 from kelvinbench.drivers.roles import InstrumentError, OutputState
 from kelvinbench.engine.equipment import board
 from kelvinbench.engine.equipment.load_bank import LoadBank
 from kelvinbench.engine.run import BenchFault, Run
+from kelvinbench.engine.witnesses import load as witness
 from kelvinbench.job import Cell
 from kelvinbench.procedures.load import is_dead
 from kelvinbench.procedures.steps import SoakStep
 
 _FAULTS_ALLOWED = 3
 _GOOD_LOOKS_TO_FORGIVE = 30
+Cause = Literal["bench", "drive", "draw"]
+"""A part may be why the supply cannot `drive` the board, or why that does not `draw` right."""
 
 
 class LoadFault(Exception):
-    """The load is not as it was set. `suspect_parts` if a failed part could be why."""
+    """The load is not as it was set."""
 
-    def __init__(self, message: str, output: OutputState, suspect_parts: bool = False) -> None:
+    def __init__(self, message: str, output: OutputState, cause: Cause = "bench") -> None:
         super().__init__(message)
         self.output = output
-        self.suspect_parts = suspect_parts
+        self.cause = cause
 
 
 class CellLoad:
@@ -31,28 +36,33 @@ class CellLoad:
         self._step = step
         self._bank = LoadBank(run, cell)
         self._load = run.job.load(cell, step)
-        self._first_output: OutputState | None = None
+        self._disagreement = board.supply_check(run, cell, step, self._load)
+        self._slack = run.job.load_slack(step)
+        self._last_on: OutputState | None = None
         self._off_unconfirmed = False
         self._faults = self._good_looks = 0
 
     def engage(self, on: bool) -> bool:
         """Prove the relays, and put the parts on the rail. False if no part is left."""
-        board.prove_contacts(self._run, self._cell, self._bank)
+        self.on = False
+        board.prove_contacts(self._run, self._cell, self._bank, self._step)
         if serials := board.on_load(self._run, self._cell):
             self._load = self._run.job.load(self._cell, self._step, len(serials))
-            self._first_output = None
+            self._disagreement = board.supply_check(self._run, self._cell, self._step, self._load)
+            self._last_on = None
             self._run.retry.briefly(lambda: self._bank.prepare(self._load, serials))
             self.switch(on)
         return bool(serials)
 
     def switch(self, on: bool) -> None:
+        if self.on and not on and not self._cell.scanned:
+            board.record_proof(self._run, self._cell)  # in an off period, nothing shows its parts
         self.on = on
         self._verify(self._run.retry.briefly(self._bank.switch_on if on else self._bank.switch_off))
 
     def check(self) -> OutputState:
         """While the parts are on the rail, whether it is on or off."""
-        output = self._run.retry.briefly(self._bank.read)
-        self._verify(output)
+        output = self._verify(self._run.retry.briefly(self._bank.read))
         self._good_looks += 1
         return output
 
@@ -82,30 +92,45 @@ class CellLoad:
 
     def finish(self, prove: bool) -> None:
         if prove:
-            board.prove_contacts(self._run, self._cell, self._bank)
+            board.prove_contacts(self._run, self._cell, self._bank, self._step)
         self._run.retry.patiently(self._bank.release)
 
     def look_into(self, fault: LoadFault) -> None:
         """With the load off. Raises BenchFault if it keeps happening and no part is the cause."""
-        self._run.record.event("load_fault", str(fault), self._cell.name)
+        run, cell = self._run, self._cell
+        run.record.event("load_fault", str(fault), cell.name)
+        if fault.cause == "draw" and not cell.scanned:
+            raise board.load_dispute(run, cell, str(fault))
         if self._good_looks >= _GOOD_LOOKS_TO_FORGIVE:
             self._faults = 0
         self._good_looks = 0
-        if not (fault.suspect_parts and board.remove_failed_parts(self._run, self._cell)):
-            self._faults += 1
-            if self._faults >= _FAULTS_ALLOWED:
-                raise BenchFault("load_fault", f"{fault} It has happened {self._faults} times.")
+        if fault.cause != "bench" and board.remove_failed_parts(run, cell):
+            return
+        self._faults += 1
+        if self._faults >= _FAULTS_ALLOWED:
+            lasting = f"{fault} It has happened {self._faults} times."
+            if fault.cause == "draw":
+                raise board.load_dispute(run, cell, lasting)
+            raise BenchFault("load_fault", lasting)
 
-    def _verify(self, output: OutputState) -> None:
+    def _verify(self, output: OutputState) -> OutputState:
         supply, rating = f"Supply {self._bank.name}", self._bank.rating
         if not self._run.retry.briefly(self._bank.relays_as_set):
             raise LoadFault("The load relays are not as they were set.", output)
         if not self.on:
             if not is_dead(output, rating):
                 raise LoadFault(f"{supply} is live in an off period.", output)
-            return
-        if problem := self._load.problem(output, rating, self._step.load_tolerance_percent / 100):
-            raise LoadFault(f"{supply}: {problem}.", output, suspect_parts=True)
-        self._first_output = self._first_output or output
-        if self._load.lost_a_part(self._first_output, output, rating):
-            raise LoadFault(f"{supply}: the load has dropped.", output, suspect_parts=True)
+            return output
+        if problem := self._load.problem(output, self._step.load_tolerance_percent / 100):
+            raise LoadFault(f"{supply}: {problem}.", output, "drive")
+        if self._draw_problem(output):  # read again, as a garbled digit is still a number
+            output = self._run.retry.briefly(self._bank.read)
+            if problem := self._draw_problem(output):
+                raise LoadFault(f"{supply}: {problem}.", output, "draw")
+        self._last_on = output
+        return output
+
+    def _draw_problem(self, output: OutputState) -> str | None:
+        before, rating = self._last_on or output, self._bank.rating
+        stepped = witness.step(self._load, before, output, rating, self._slack)
+        return self._disagreement(output) or stepped

@@ -5,7 +5,8 @@ It looks and it switches. What a look means is decided in `procedures.soak_rules
 
 from kelvinbench.drivers.roles import IdentityError, InstrumentError, OutputState
 from kelvinbench.engine.equipment import board
-from kelvinbench.engine.equipment.climate import Climate, Seen, TroubleWatch, never_arrived
+from kelvinbench.engine.equipment.climate import Climate, Seen
+from kelvinbench.engine.equipment.settling import TroubleWatch, never_arrived
 from kelvinbench.engine.run import BenchFault, Run
 from kelvinbench.engine.steps.cell_load import CellLoad, LoadFault
 from kelvinbench.job import Cell
@@ -27,6 +28,8 @@ class CellSoak:
         self._load = CellLoad(run, cell, soak.step) if soak.step.load_percent else None
         self._watch = TroubleWatch(run, cell.name)
         self._jumps_seen = run.pace.clock_jumps
+        self._vouched = self._progress
+        """As of the last look at which the sensor had moved."""
 
     @property
     def finished(self) -> bool:
@@ -44,7 +47,7 @@ class CellSoak:
         try:
             if self._load:
                 self._load.insist_on_off()
-            seen = run.retry.briefly(self.climate.look)
+            seen = run.retry.briefly(self._look_at_chamber)
             if seen.trouble:
                 self._hold(Event.FAULT, seen.trouble, seen)
                 self._watch.note(seen.trouble, seen.detail)
@@ -54,6 +57,8 @@ class CellSoak:
                 self._count(seen, now_s, retries)
             else:
                 self._settle(seen, now_s)
+            if seen.alive:
+                self._vouched = self._progress
             if self._progress.state is State.LOADING:
                 self._start_counting()
         except LoadFault as fault:
@@ -67,12 +72,25 @@ class CellSoak:
             self._watch.note("instrument_lost", str(error))
 
     def end(self) -> None:
-        """The hours stand only if the load still reaches every part."""
+        """The hours stand only if the load still reaches every part, and the sensor is alive."""
         empty = self._progress.state is State.EMPTY
         if empty:
             self._run.record.event("soak_cut_short", "Every part has failed.", self.cell.name)
         if self._load:
             self._load.finish(prove=not empty)
+        while self._vouched.stress_s < self._progress.stress_s:
+            self._run.pace.wait(rules.LOG_PERIOD_S / 6)
+            seen = self._run.retry.patiently(self._look_at_chamber)
+            if seen.trouble:
+                self._watch.note(seen.trouble, seen.detail)
+            elif seen.alive:
+                self._vouched = self._progress
+
+    def take_back_hours_of_a_stuck_sensor(self) -> None:
+        hours = (self._vouched.stress_s / 3600, self._vouched.powered_s / 3600)
+        self._run.record.take_back(
+            self.cell.name, *hours, "since the sensor last moved are taken back."
+        )
 
     def halt(self) -> bool:
         """Stop counting and take the load off. False if that is not confirmed."""
@@ -84,8 +102,9 @@ class CellSoak:
         arrived = self._progress.state not in (State.RAMPING, State.SETTLING)
         if arrived:
             self._hold(Event.OUT_OF_BAND, "out_of_band", seen)
-        detail = f"Chamber {self.climate.name} is at {seen.load_c:.1f} °C, outside {step.band}."
-        warm, wanted = step.band.holds(seen.load_c), step.humidity_percent
+        celsius = seen.celsius_for(step.band)
+        detail = f"Chamber {self.climate.name} is at {celsius:.1f} °C, outside {step.band}."
+        warm, wanted = step.band.holds(celsius), step.humidity_percent
         if warm and wanted is not None:  # only now, as parts colder than the air would get dew
             run.retry.briefly(lambda: self.climate.humidify(wanted))
             reads = "unknown" if seen.humidity_percent is None else f"{seen.humidity_percent:.0f} %"
@@ -111,7 +130,7 @@ class CellSoak:
             self._advance(Event.NO_PARTS)
             return
         # Proving the relays takes a while, so the count starts from a look of its own.
-        seen = run.retry.briefly(self.climate.look)
+        seen = run.retry.briefly(self._look_at_chamber)
         if seen.trouble:
             self._hold(Event.FAULT, seen.trouble, seen)
         elif not self._in_band(seen):
@@ -166,7 +185,11 @@ class CellSoak:
         self.due_s = moment_s + rules.seconds_to_next_look(self._soak, self._progress)
 
     def _in_band(self, seen: Seen) -> bool:
-        return rules.in_band(self._soak.step, seen.load_c, seen.humidity_percent)
+        step = self._soak.step
+        return rules.in_band(step, seen.celsius_for(step.band), seen.humidity_percent)
+
+    def _look_at_chamber(self) -> Seen:
+        return self.climate.look(loaded=self._load is not None)
 
     def _log(self, status: str, seen: Seen, output: OutputState | None) -> None:
         hours = (self._progress.stress_s / 3600, self._progress.powered_s / 3600)

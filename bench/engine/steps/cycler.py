@@ -4,7 +4,8 @@ import abc
 import math
 
 from kelvinbench.data.record.records import Cycle
-from kelvinbench.engine.equipment.climate import Climate, Seen, TroubleWatch, never_arrived
+from kelvinbench.engine.equipment.climate import Climate, Seen
+from kelvinbench.engine.equipment.settling import TroubleWatch, never_arrived
 from kelvinbench.engine.run import Run
 from kelvinbench.job import Cell
 from kelvinbench.procedures.actions import Shock
@@ -46,9 +47,9 @@ class Cycler(abc.ABC):
             now_s = run.clock.monotonic()
             if run.pace.check_clock() != jumps:
                 half.missed = "unobserved"
-            elif not seen.trouble and seen.load_c is not None:
+            elif not seen.trouble and (celsius := seen.celsius_for(half.band)) is not None:
                 self.load_c = seen.load_c
-                half.see(now_s, seen.load_c)
+                half.see(now_s, celsius)
             if half.phase != "dwell" and now_s > deadline_s:
                 raise never_arrived(run, self.climate.name, half.band, seen)
             if not half.over:

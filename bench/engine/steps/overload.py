@@ -22,21 +22,24 @@ def overload(run: Run, cell: Cell, action: Overload) -> None:
         if earlier and earlier.status == "ok":
             return None
         if earlier and earlier.status == "given":
-            return _vouch(run, cell, bank, earlier)
+            return _vouch(run, cell, bank, action, earlier)
         if earlier:
             message = f"The overload is given again, after one that was {earlier.status}."
             run.record.event("departure", message, cell.name)
-        board.prove_contacts(run, cell, bank)
+        board.prove_contacts(run, cell, bank, action.step)
         problem = _pulse(run, cell, bank, action) if board.on_load(run, cell) else None
         if problem and not board.remove_failed_parts(run, cell):
-            raise BenchFault("load_fault", f"The overload went wrong: {problem}")
+            problem = f"The overload went wrong: {problem}"
+            if cell.scanned:
+                raise BenchFault("load_fault", problem)
+            raise board.load_dispute(run, cell, f"{problem.rstrip('.')}.", search=True)
     return None
 
 
-def _vouch(run: Run, cell: Cell, bank: LoadBank, pulse: Pulse) -> None:
+def _vouch(run: Run, cell: Cell, bank: LoadBank, action: Overload, pulse: Pulse) -> None:
     """It counts only if the load still reaches every part afterwards."""
     try:
-        board.prove_contacts(run, cell, bank)
+        board.prove_contacts(run, cell, bank, action.step)
     except BenchFault:
         run.record.add(replace(pulse, time_utc=run.clock.utc(), status="faulty"))
         raise
@@ -47,12 +50,14 @@ def _pulse(run: Run, cell: Cell, bank: LoadBank, action: Overload) -> str | None
     """Nothing is tried twice while the power is on, as that would only prolong it."""
     step, serials, clock = action.step, board.on_load(run, cell), run.clock
     load = run.job.load(cell, step, len(serials))
+    tolerance = step.load_tolerance_percent / 100
+    disagreement = board.supply_check(run, cell, step, load)
     run.retry.patiently(lambda: bank.prepare(load, serials))
     run.record.add(Pulse(clock.utc(), action.key, cell.name, None, None, None, "started"))
     started_s, seen, problem = clock.monotonic(), None, None
     try:
         seen = bank.switch_on()
-        while not (problem := load.problem(seen, bank.rating, step.load_tolerance_percent / 100)):
+        while not (problem := load.problem(seen, tolerance) or disagreement(seen)):
             left_s = started_s + step.seconds - clock.monotonic()
             if left_s < 0.01:
                 break

@@ -22,9 +22,8 @@ class _OwnProgram(Cycler):
         if self._started and (program is None or self.state().running):
             return False
         if program:
-            controller = cast(CyclingChamber, self.climate.controller)
             self.run.retry.patiently(
-                lambda: controller.start_program(program.number, program.cycles)
+                lambda: self.climate.start_program(program.number, program.cycles)
             )
         else:
             cold, hot = self.step.bands

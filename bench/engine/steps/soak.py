@@ -70,11 +70,15 @@ class Soaks:
                 return task.look()
             task.end()
         except BenchFault as fault:
+            if fault.kind == "sensor_stuck":
+                for other in self._going:
+                    if other.climate.name == task.climate.name:
+                        other.take_back_hours_of_a_stuck_sensor()
             alone = all(other.climate.name == task.climate.name for other in self._going)
             if fault.kind in _OF_THE_WHOLE_RUN or alone or not task.halt():
                 raise
-            named = BenchFault(fault.kind, f"Cell {task.cell.name}: {fault}")
-            self._faults.setdefault(task.climate.name, named)
+            fault.args = (f"Cell {task.cell.name}: {fault}",)
+            self._faults.setdefault(task.climate.name, fault)
         self._idle_since_s[task] = self._run.clock.monotonic()
         return None
 
@@ -106,10 +110,10 @@ class Soaks:
                 if not task.halt():
                     raise self._faults[chamber]
             cells = ", ".join(task.cell.name for task in mates)
-            message = f"{self._faults[chamber]} Stopped until resumed: {cells}."
+            message = f"{self._faults[chamber]} Stopped until that is seen to: {cells}."
             run.record.event("cells_held", message)
         if not climate.by_hand:
-            for task in mates:  # each keeps its own idea of the set point
+            for task in mates:
                 aim = partial(task.climate.aim, run.station.ambient_c)
                 if chamber in self._faults:
                     with contextlib.suppress(InstrumentError):  # reported when the run stops

@@ -161,7 +161,7 @@ def test_a_broken_sense_lead_is_not_an_open_part(tmp_path, lot):
         Fault("drop", "switch1", 6),
         Fault("power_cycle", "shock", 0),
         Fault("power_cycle", "shock", 3),
-        Fault("excursion", "shock", 15, size=8),
+        Fault("excursion", "shock", 45, size=8),
         Fault("thermocouple_open", "shock", 8),
         Fault("basket_stuck", "shock", 50),
         Fault("garble", "meter", readings_only=True),
@@ -319,7 +319,7 @@ def test_readings_from_a_faulty_meter_do_not_survive_a_stop(tmp_path):
         if getattr(records[0], "table", "") == "readings" and records[0].inspection == 2:
             read.append(records[0])
             if len(read) == 1:
-                bench.sim.inject(Fault("meter_error", "scanner1", size=20_000))
+                bench.sim.inject(Fault("meter_error", "scanner1", size=800))  # and none fails
             if len(read) == 4:
                 signal.raise_signal(signal.SIGINT)
 

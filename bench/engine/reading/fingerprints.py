@@ -1,0 +1,121 @@
+"""Makes sure that each part is in its place: by its value where it can be read, or by asking."""
+
+from collections.abc import Iterable
+
+from kelvinbench.data.record import LOOSE, records as rec
+from kelvinbench.engine.equipment import board, handling
+from kelvinbench.engine.equipment.climate import Climate
+from kelvinbench.engine.equipment.ports import Port
+from kelvinbench.engine.equipment.settling import settle
+from kelvinbench.engine.judging import unconfirmed
+from kelvinbench.engine.run import Dispute, Run
+from kelvinbench.engine.witnesses import identity, readings
+from kelvinbench.job import Cell
+
+_KIND = "parts_misplaced"
+_MOST_SETTLE_MINUTES = 10.0
+_AS_OHMS: dict[str, float] = {rec.Status.OPEN: identity.OPEN, rec.Status.SHORT: identity.SHORT}
+
+
+def match_in_place(run: Run, cell: Cell) -> None:
+    """Before any stress or reading, if the parts may have been moved."""
+    standing, place = run.history.unmatched.get(cell.name), run.history.places[cell.name]
+    if standing is None:
+        return
+    if cell.scanned and place.startswith("board:"):
+        if not run.memory.rulings.get((_KIND, cell.name)):
+            _match_on_board(run, cell, handled=standing == "handled")
+    elif standing == "handled" and place != LOOSE:
+        serials, chamber = handling.listed_for(run, cell, place), handling.chamber_at(run, place)
+        text = (
+            f"The run was stopped, and these parts cannot be read where they are. Make sure that "
+            f"chamber '{chamber}' holds the {sum(map(bool, serials))} parts listed, of lot "
+            f"{run.job.lot.id}, and no others. If it is hot, let it cool before you reach in."
+        )
+        key, title = f"{cell.name}:in-place", "Are the parts still in place?"
+        run.desk.ask(key, "confirm", title, text, ["done"], serials, place=place)
+    run.record.add(rec.Placing(run.clock.utc(), cell.name, "matched"))
+
+
+def match_readings(run: Run, cell: Cell, number: int) -> None:
+    """Once an inspection is read. Readings of parts at each other's places do not stand."""
+    last, known = _fingerprints(run, cell)
+    taken = {
+        p: r for p, s in enumerate(cell.serials) if (r := run.history.readings.get((s, number)))
+    }
+    found = {
+        p: _ohms(r.status, r.resistance_ohm) for p, r in taken.items() if r.status in rec.RESULTS
+    }
+    warming = max(
+        (readings.warming(run.job, last[p], taken[p]) for p in last if p in found), default=0
+    )
+    noise = _noise(last.values()) + warming
+    mismatch = identity.mismatch(cell.serials, known, found, noise, len(cell.serials))
+    if mismatch:
+        doubted = (taken[place] for place in mismatch.positions if place in found)
+        run.record.add(*(unconfirmed(reading, "it reads as another part") for reading in doubted))
+        if run.memory.rulings.get((_KIND, cell.name)) != "skip":
+            raise Dispute(_KIND, cell.name, mismatch.seen, ("skip",))
+
+
+def _match_on_board(run: Run, cell: Cell, handled: bool) -> None:
+    assert cell.board
+    last, known = _fingerprints(run, cell)
+    if not last:
+        return
+    climate, rules = Climate(run, cell.board.chamber), run.job.plan.reading
+    # A board that is still hot after a crash was not left for long. Its next inspection tells.
+    if not (handled or rules.band.holds(run.retry.patiently(climate.look).load_c)):
+        return
+    run.retry.patiently(lambda: climate.aim(rules.band.middle_c))
+    board.isolate(run, cell)
+    settle(run, cell, climate, rules.band, min(rules.settle_minutes, _MOST_SETTLE_MINUTES))
+    now_c = run.retry.patiently(climate.look).load_c or rules.temperature_c
+    warmer_c = max(abs((reading.temperature_c or now_c) - now_c) for reading in last.values())
+    noise = _noise(last.values()) + run.job.tcr_bound * (warmer_c + 1)
+    found, size = _scan(run, cell, known, known), cell.board.size
+    wrong = identity.mismatch(cell.serials, known, found, noise, size) or identity.strangers(
+        cell.serials, known, found, noise, run.job.limit, handled
+    )
+    if wrong:
+        found |= _scan(run, cell, (place for place in range(size) if place not in known), known)
+        wrong = identity.mismatch(cell.serials, known, found, noise, size) or wrong
+        run.record.add(rec.Placing(run.clock.utc(), cell.name, "handled"))
+        raise Dispute(_KIND, cell.name, wrong.seen, () if wrong.explained else ("waive",))
+
+
+def _scan(run: Run, cell: Cell, places: Iterable[int], known: identity.Ohms) -> dict[int, float]:
+    assert cell.board
+    found = {}
+    for place in places:
+        port = Port(run, cell.board.channels[place])
+        measured = port.measure(run.job.lot.resistance_ohm)
+        ohm, was = _ohms(measured.status, measured.ohm), known.get(place, identity.OPEN)
+        if ohm != was and not abs(ohm - was) < run.job.limit * min(ohm, was):
+            run.pace.wait(board.CONFIRM_AFTER_S)
+            measured = port.measure(run.job.lot.resistance_ohm)
+        if measured.status in rec.RESULTS:
+            found[place] = _ohms(measured.status, measured.ohm)
+    return found
+
+
+def _fingerprints(run: Run, cell: Cell) -> tuple[dict[int, rec.Reading], dict[int, float]]:
+    """By position: each part's last result, and the value that it should have now."""
+    last, known = {}, {}
+    for place, serial in enumerate(cell.serials):
+        reading = run.history.last_result(serial, cell.name)
+        if reading and not run.history.is_withdrawn(serial):
+            removed = run.history.removals.get(serial)
+            status = removed.failure if removed and removed.failure in _AS_OHMS else reading.status
+            last[place], known[place] = reading, _ohms(status, reading.resistance_ohm)
+    return last, known
+
+
+def _ohms(status: str, ohm: float | None) -> float:
+    return _AS_OHMS.get(status, ohm or identity.OPEN)
+
+
+def _noise(last: Iterable[rec.Reading]) -> float:
+    good = (reading for reading in last if reading.status == rec.Status.OK)
+    each = [readings.noise(r.meter_error_ohm, r.spread_ohm, r.resistance_ohm or 0) for r in good]
+    return max(each, default=0.0)

@@ -1,0 +1,37 @@
+"""The meter against itself: by the check standard's first reading, or else by all the parts."""
+
+import math
+import statistics
+from collections.abc import Sequence
+
+from kelvinbench.job import Job
+
+_LEAST_PARTS = 3
+# Parts that really drift differ among themselves by a tenth or more. A meter moves them all alike.
+_ALIKE_WITHIN = 0.03
+_USUAL_SCATTER = 0.15
+
+
+def has_stepped(job: Job, step: float, noise: float, decides: bool) -> bool:
+    """`step` is the standard's change, as a fraction. It `decides` if a result turns on it."""
+    allowed = job.limit * job.station.witnesses.standard_percent_of_limit / 100
+    return abs(step) > noise and (decides or abs(step) > allowed)
+
+
+def common_step(job: Job, changes: Sequence[float], usual: float, noise: float) -> float | None:
+    """The step that all parts took since the last inspection, if drift does not explain it.
+
+    `usual` is the change that their earlier drift would give, and `noise` one reading's scatter.
+    """
+    if len(changes) < _LEAST_PARTS:
+        return None
+    step = statistics.median(changes)
+    allowed = job.limit * job.station.witnesses.standard_percent_of_limit / 100
+    if abs(step) <= max(2 * allowed, 2 * abs(usual), 10 * noise):
+        return None
+    # A part that has really failed hides no step.
+    along = [change for change in changes if abs(change - step) < abs(step) / 2]
+    if len(along) < max(_LEAST_PARTS, 2 * len(changes) / 3):
+        return None
+    explained = math.hypot(_ALIKE_WITHIN * step, _USUAL_SCATTER * usual, noise)
+    return step if statistics.stdev(along) < explained else None
