@@ -6,6 +6,7 @@ comparisons off, to show that these checks can fail. `--show N` tells the story 
 """
 
 import argparse
+import contextlib
 import os
 import sys
 import tempfile
@@ -17,7 +18,7 @@ from pathlib import Path
 from random import Random
 
 from campaign_benches import KINDS
-from campaign_mishaps import MISHAPS, real_failure
+from campaign_mishaps import MISHAPS, Unsuited, real_failure
 from campaign_trial import Trial
 
 from kelvinbench.data.record import History, JournalReader, RunFolder, records as rec
@@ -58,8 +59,10 @@ def one_run(seed: int, mishaps: bool, show: bool, number: int) -> Outcome:
         trial = Trial(kind, random, Path(folder))
         wanted = random.randint(1, 3) * mishaps
         for mishap in random.sample(MISHAPS, len(MISHAPS)):
-            if len(trial.happened) < wanted and mishap(trial):
-                trial.happened.append(mishap.__name__.replace("_", " "))
+            if len(trial.happened) < wanted:
+                with contextlib.suppress(Unsuited):
+                    mishap(trial)
+                    trial.happened.append(mishap.__name__.replace("_", " "))
         # With no mishap, a failure must need nobody. On a fixture it is always seated again.
         if random.random() < 0.3 and (mishaps or trial.cell.scanned):
             way = real_failure(trial)
@@ -69,9 +72,8 @@ def one_run(seed: int, mishaps: bool, show: bool, number: int) -> Outcome:
             history, events = History(journal), list(journal.all(rec.Event))
     if show:
         for event in events:
-            print(
-                f"{(event.time_utc - events[0].time_utc) / 3600:6.2f} {event.kind}: {event.message}"
-            )
+            hours = (event.time_utc - events[0].time_utc) / 3600
+            print(f"{hours:6.2f} {event.kind}: {event.message}")
         print(*trial.sim.truth()["faults"], *history.readings.values(), sep="\n")
     extra = [
         prompt

@@ -36,6 +36,7 @@ class Trial:
         self.happened: list[str] = []
         self.unseen: list[str] = []
         """What happened that this bench has no means to see."""
+        self.meter_has_no_witness = False
         self._surroundings = simulated_surroundings(self.job)
         self.sim = self._surroundings.hands
         self.sim.set_failure_scale(0)
@@ -70,7 +71,7 @@ class Trial:
     def under_stress(self, action: Callable[[], None], share: float | None = None) -> None:
         """Once the parts have had this share of their stress, or a random one."""
         share = self.random.uniform(0.02, 0.9) if share is None else share
-        self.when(lambda: self._stress_share() >= share, action)
+        self.when(lambda: self.stress_share() >= share, action)
 
     def at_any_time(self, action: Callable[[], None]) -> None:
         moment_s = self.random.uniform(0, 5 * 3600)
@@ -80,7 +81,7 @@ class Trial:
         self._while_stopped.append(meanwhile)
         signal.raise_signal(number)
 
-    def _stress_share(self) -> float:
+    def stress_share(self) -> float:
         parts = self.sim.truth()["parts"].values()
         if self.cell.shock_chamber:
             return max(part["shock_cycles"] for part in parts) / (CYCLES - 1)
@@ -93,8 +94,8 @@ class Trial:
             each[1]()
 
     def _answer(self, prompt: Prompt) -> Answer:
-        self.prompts.append(prompt)
         answer, before = self._usual(prompt), self.sim.truth()["faults_in_force"]
+        self.prompts.append(prompt)
         if kinds := _MENDS.get(prompt.key.rpartition(":")[2]):
             self.sim.clear_faults(*kinds)
         if "retest" in prompt.choices and before != self.sim.truth()["faults_in_force"]:

@@ -50,6 +50,7 @@ def with_disputes_settled(run: Run, step: Callable[[], None]) -> None:
         try:
             if dispute:
                 _put_to_a_person(run, dispute, asked[dispute.kind, dispute.cell])
+                run.memory.lags.clear()  # a sensor that was put back needs time to catch up
             return step()
         except Dispute as raised:
             dispute = raised
@@ -86,7 +87,9 @@ def _put_to_a_person(run: Run, dispute: Dispute, time: int) -> None:
     if dispute.kind == "load_disagrees" and not cell.scanned and (dispute.search or time > 1):
         return _search(run, cell, dispute)
     title, advice = _WHAT_TO_CHECK[dispute.kind]
-    choices = ["done", *dispute.choices]
+    # Nobody's word is taken against the bench until they have checked it once.
+    checked = time >= min(2, run.station.witnesses.asks)
+    choices = ["done", *(choice for choice in dispute.choices if checked or choice != "waive")]
     text = " ".join(
         [str(dispute), "The parts are unpowered.", advice, *map(_ANSWERS.__getitem__, choices)]
     )

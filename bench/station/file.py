@@ -188,7 +188,7 @@ class Allowances(Table):
     """How far two witnesses may differ."""
 
     temperature_c: float = Field(3.0, gt=0, le=100)
-    load_heat_c: float = Field(3.0, ge=0, le=100)
+    load_heat_c: float = Field(2.0, ge=0, le=100)
     lag_minutes: float = Field(10.0, gt=0, le=1440)
     still_minutes: float = Field(5.0, gt=0, le=100_000)
     load_percent: float = Field(0.5, ge=0, le=100)

@@ -51,11 +51,12 @@ def match_readings(run: Run, cell: Cell, number: int) -> None:
     )
     noise = _noise(last.values()) + warming
     mismatch = identity.mismatch(cell.serials, known, found, noise, len(cell.serials))
-    if mismatch:
+    ruling = run.memory.rulings.get((_KIND, cell.name))
+    if mismatch and ruling != "waive":
         doubted = (taken[place] for place in mismatch.positions if place in found)
         run.record.add(*(unconfirmed(reading, "it reads as another part") for reading in doubted))
-        if run.memory.rulings.get((_KIND, cell.name)) != "skip":
-            raise Dispute(_KIND, cell.name, mismatch.seen, ("skip",))
+        if not ruling:
+            raise Dispute(_KIND, cell.name, mismatch.seen, ("waive", "skip"))
 
 
 def _match_on_board(run: Run, cell: Cell, handled: bool) -> None:
@@ -74,14 +75,15 @@ def _match_on_board(run: Run, cell: Cell, handled: bool) -> None:
     warmer_c = max(abs((reading.temperature_c or now_c) - now_c) for reading in last.values())
     noise = _noise(last.values()) + run.job.tcr_bound * (warmer_c + 1)
     found, size = _scan(run, cell, known, known), cell.board.size
-    wrong = identity.mismatch(cell.serials, known, found, noise, size) or identity.strangers(
-        cell.serials, known, found, noise, run.job.limit, handled
-    )
-    if wrong:
+    changed = identity.strangers(cell.serials, known, found, noise, run.job.limit, handled)
+    moved = identity.mismatch(cell.serials, known, found, noise, size)
+    if wrong := changed or moved:
         found |= _scan(run, cell, (place for place in range(size) if place not in known), known)
-        wrong = identity.mismatch(cell.serials, known, found, noise, size) or wrong
+        moved = identity.mismatch(cell.serials, known, found, noise, size) or moved
+        if moved and set(wrong.positions) <= set(moved.positions):  # it explains all that is wrong
+            wrong = moved
         run.record.add(rec.Placing(run.clock.utc(), cell.name, "handled"))
-        raise Dispute(_KIND, cell.name, wrong.seen, () if wrong.explained else ("waive",))
+        raise Dispute(_KIND, cell.name, wrong.seen, ("waive",))
 
 
 def _scan(run: Run, cell: Cell, places: Iterable[int], known: identity.Ohms) -> dict[int, float]:

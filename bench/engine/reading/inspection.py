@@ -46,6 +46,8 @@ class Inspection(abc.ABC):
         self._vouch_for_earlier_readings()
         self.read_parts()
         self.standards.check("after")
+        if not self.standards.names:
+            self._check_meter_by_a_part()
         if self.action.setpoint_c is None:
             fingerprints.match_readings(self.run, self.cell, self.action.number)
         self.standards.conclude()
@@ -166,31 +168,34 @@ class Inspection(abc.ABC):
 
     def _vouch_for_earlier_readings(self) -> None:
         """Readings from before a stop had no closing check, so the last of them is repeated."""
-        run, number = self.run, self.action.number
-        earlier = [r for s in self.cell.serials if (r := self.standing(s)) and r.status == "ok"]
-        if not earlier:
-            return
-        last = max(earlier, key=lambda reading: reading.time_utc)
-        again = self.take(last.serial, self.part_port(last.serial))
-        deviation, allowed = None, 0.0
-        if again.resistance_ohm is not None and last.resistance_ohm:
-            deviation = round((again.resistance_ohm / last.resistance_ohm - 1) * 1e6, 3)
-            warmer_c = abs((again.temperature_c or 0) - (last.temperature_c or 0)) + 1
-            allowed = warmer_c * run.job.tcr_bound * 1e6
-            allowed += 1e6 * (last.meter_error_ohm or 0) / last.resistance_ohm
-        agrees = deviation is not None and abs(deviation) <= allowed
-        now, name, status = run.clock.utc(), f"part {last.serial}", "ok" if agrees else "differs"
-        ohm = again.resistance_ohm
-        records: list[rec.Record] = [
-            rec.StandardCheck(now, name, again.meter, number, "resumed", ohm, deviation, status)
-        ]
-        if not agrees:
+        earlier = self.standards.good_readings()
+        if earlier and not self._repeats(last := earlier[-1], "resumed"):
+            now, cell = self.run.clock.utc(), self.cell.name
             why = f"Part {last.serial} reads otherwise than before the stop, so all are read again."
-            records += [
-                rec.ReadingsVoided(now, self.cell.name, number, why),
-                rec.Event(now, "inspection_redone", why, self.cell.name),
-            ]
-        run.record.add(*records)
+            self.run.record.add(
+                rec.ReadingsVoided(now, cell, self.action.number, why),
+                rec.Event(now, "inspection_redone", why, cell),
+            )
+
+    def _check_meter_by_a_part(self) -> None:
+        """With no check standard, the part that was read first stands in for one."""
+        taken = self.standards.good_readings()
+        passed = [reading for reading in taken if not self.failure(reading)]
+        if passed and (self.cell.scanned or any(map(self.needs_a_second, taken))):
+            first = passed[0]
+            if not (self._repeats(first, "after") or self._repeats(first, "after")):
+                seen = f"Part {first.serial} reads otherwise than at the start of this inspection."
+                self.standards.doubt(seen)
+
+    def _repeats(self, earlier: rec.Reading, moment: str) -> bool:
+        again = self.take(earlier.serial, self.part_port(earlier.serial))
+        ohm, deviation = again.resistance_ohm, None
+        if ohm is not None and earlier.resistance_ohm:
+            deviation = round((ohm / earlier.resistance_ohm - 1) * 1e6, 3)
+        agrees = readings.agree(self.run.job, earlier, again)
+        what = (f"part {earlier.serial}", again.meter, self.action.number, moment, ohm, deviation)
+        self.run.record.add(rec.StandardCheck(again.time_utc, *what, "ok" if agrees else "differs"))
+        return agrees
 
     def _close(self) -> None:
         run, cell = self.run, self.cell

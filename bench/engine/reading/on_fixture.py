@@ -69,7 +69,9 @@ class FixtureInspection(Inspection):
         return self._port
 
     def part_port(self, serial: str) -> Port:
-        text = f"Put part {serial} in the fixture, to check the readings from before the stop."
+        text = (
+            f"Put part {serial} in the fixture, to check that the meter still reads it as it did."
+        )
         key, title = f"{self.action.key}:again", f"Part {serial}, once more"
         self.run.desk.ask(key, "part", title, text, ["read"], [serial], place="fixture")
         return self._port

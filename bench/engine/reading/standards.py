@@ -26,12 +26,12 @@ class Standards:
         self._cell = cell
         self._number = number
         self._port = port
-        self._names = standards_of(run.station, cell)
+        self.names = standards_of(run.station, cell)
         self._ruling = run.memory.rulings.get((_KIND, cell.name))
-        self._step = 0.0
+        self._step, self._in_doubt = 0.0, False
 
     def check(self, moment: str) -> None:
-        for name in self._names:
+        for name in self.names:
             for tries in range(_TRIES):
                 check, step = self._read(name, moment, again=tries > 0)
                 self._run.record.add(check)
@@ -41,19 +41,28 @@ class Standards:
             else:
                 raise self._failed(check, step)
 
+    def doubt(self, seen: str) -> None:
+        """Raises Dispute, unless a person has had their say on the meter."""
+        if not self._ruling:
+            raise self._dispute(seen)
+        self._in_doubt = True
+
     def conclude(self) -> None:
         """Once all the parts are read. If a person could not settle a step, they do not count."""
-        if not self._names and (step := self._common_step()):
+        if not self.names and (step := self._common_step()):
             self._step = step
-            if not self._ruling:
-                seen = (
-                    f"Every part has changed by {step * 1e6:+.0f} ppm. Real drift is not so even."
-                )
-                raise self._dispute(seen)
-        if self._ruling == "skip" and self._step:
-            spared = [r for r in self._good() if self._fails(r, 0) and self._fails(r, self._step)]
-            doubted = (reading for reading in self._good() if reading not in spared)
+            self.doubt(f"Every part has changed by {step * 1e6:+.0f} ppm. Real drift is less even.")
+        if self._ruling == "skip" and (self._step or self._in_doubt):
+            # A part that fails with the step and without it has failed.
+            step, good = self._step, self.good_readings()
+            doubted = (r for r in good if not (step and self._fails(r, 0) and self._fails(r, step)))
             self._run.record.add(*(unconfirmed(r, "the meter is in doubt") for r in doubted))
+
+    def good_readings(self) -> list[rec.Reading]:
+        """Of this inspection so far, oldest first."""
+        taken = (self._run.history.readings.get((s, self._number)) for s in self._cell.serials)
+        good = (reading for reading in taken if reading and reading.status == rec.Status.OK)
+        return sorted(good, key=lambda reading: reading.time_utc)
 
     def _read(self, name: str, moment: str, again: bool) -> tuple[rec.StandardCheck, float]:
         """With its step from its first reading, if that is too large."""
@@ -82,13 +91,13 @@ class Standards:
             return 0.0
         step = (deviation_ppm - (first.deviation_ppm or 0)) / 1e6
         decides = self._number > 0 and any(
-            self._fails(r, 0) != self._fails(r, step) for r in self._good()
+            self._fails(r, 0) != self._fails(r, step) for r in self.good_readings()
         )
         return step if meter.has_stepped(self._run.job, step, noise, decides) else 0.0
 
     def _common_step(self) -> float | None:
         run, changes, rates, noises = self._run, [], [], []
-        for now in self._good():
+        for now in self.good_readings():
             last = run.history.last_result(now.serial, now.cell)
             first = run.history.readings.get((now.serial, 0))
             if (
@@ -103,10 +112,6 @@ class Standards:
                 rates.append((last.resistance_ohm / first.resistance_ohm - 1) * (has - had) / had)
         usual = statistics.median(rates) if rates else 0.0
         return meter.common_step(run.job, changes, usual, max(noises, default=0.0))
-
-    def _good(self) -> list[rec.Reading]:
-        taken = (self._run.history.readings.get((s, self._number)) for s in self._cell.serials)
-        return [reading for reading in taken if reading and reading.status == rec.Status.OK]
 
     def _fails(self, reading: rec.Reading, step: float) -> bool:
         ohm = (reading.resistance_ohm or 0) / (1 + step)

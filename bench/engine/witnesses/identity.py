@@ -18,14 +18,13 @@ Ohms = Mapping[int, float]
 _DRIFT_SCATTER = 0.25
 _CLEARLY = 3.0
 _LEAST_PARTS = 3
+_MANY_PARTS = 8
 _FURTHEST_SHIFT = 3
 
 
 class Mismatch(NamedTuple):
     seen: str
     positions: list[int]
-    explained: bool
-    """Whether the parts were recognised at other places. If not, they may really have changed."""
 
 
 def mismatch(
@@ -34,8 +33,12 @@ def mismatch(
     """Parts that are at each other's places. `noise` is a fraction."""
     if way := _whole_board(known, found, noise, len(serials), board_size):
         seen = f"The parts read as they did, but in other places: they are {way}."
-        return Mismatch(seen, list(known), explained=True)
+        return Mismatch(seen, list(known))
     rings = _rings(known, found, noise)
+    away = _shuffled(known, found, noise)
+    if not set(away) <= {place for ring in rings for place in ring}:
+        seen = f"The values of parts {some_of(serials[p] for p in away)} are those of other places."
+        return Mismatch(f"{seen} They are mixed up, or are other parts.", list(known))
     if not rings:
         return None
     said = [
@@ -45,7 +48,7 @@ def mismatch(
         for ring in rings
     ]
     seen = f"By their values, {some_of(said, 5)}."
-    return Mismatch(seen, [place for ring in rings for place in ring], explained=True)
+    return Mismatch(seen, [place for ring in rings for place in ring])
 
 
 def strangers(
@@ -65,12 +68,12 @@ def strangers(
     another_value = abs(common) > max(10 * limit, 0.1)
     if another_value or (many_are_off and (handled or as_if_new)):
         seen = f"{len(off) or len(places)} of {len(places)} parts do not read as they did."
-        return Mismatch(f"{seen} They may be other parts.", places, explained=False)
+        return Mismatch(f"{seen} They may be other parts.", off or places)
     alone = common * (len(rest) < _LEAST_PARTS)
     changed = lost + [p for p, own in rest.items() if abs(own + alone) > limit + noise]
     if handled and changed:
         seen = f"Part {some_of(serials[place] for place in changed)} does not read as it did."
-        return Mismatch(f"{seen} It may be another part, or loose.", changed, explained=False)
+        return Mismatch(f"{seen} It may be another part, or loose.", changed)
     return None
 
 
@@ -91,6 +94,24 @@ def _whole_board(known: Ohms, found: Ohms, noise: float, parts: int, size: int) 
     as_found = _errors(known, found)
     misfit = as_found[len(as_found) // 2] if len(as_found) >= _LEAST_PARTS else math.inf
     return best if misfit > _CLEARLY * max(noise, fits[best]) else None
+
+
+def _shuffled(known: Ohms, found: Ohms, noise: float) -> list[int]:
+    """The places whose value is another's, if the board holds the same values in another order."""
+    places = list(_residuals(known, found)[1])
+    in_order = [dict(enumerate(sorted(ohms[p] for p in places))) for ohms in (known, found)]
+    if len(places) < _LEAST_PARTS:
+        return []
+    common, errors = _residuals(*in_order)[0], _errors(*in_order)
+    own = {place: abs(math.log(found[place] / known[place]) - common) for place in places}
+    # Many values in order always lie close to their fellows, so then most must be far from home.
+    least = 2 if len(places) < _MANY_PARTS else len(places) / 3
+    fits = errors[-1] if len(places) < _MANY_PARTS else errors[math.ceil(0.75 * len(errors)) - 1]
+    if fits > noise + _DRIFT_SCATTER * abs(common):
+        return []
+    far = max(_CLEARLY * max(noise, fits), _spread(known) / 2, 2 * _DRIFT_SCATTER * abs(common))
+    away = [place for place in places if own[place] > far]
+    return away if len(away) >= least else []
 
 
 def _moved(found: Ohms, origin: int, direction: int) -> Ohms:

@@ -2,6 +2,7 @@
 
 import math
 
+from kelvinbench.procedures.soak_rules import LONGEST_COUNTED_GAP_S
 from kelvinbench.station import Allowances
 
 _LEAST_STILL_LOOKS = 5
@@ -22,18 +23,17 @@ class Lag:
 
     def __init__(self, allowed: Allowances) -> None:
         self._patience_s = allowed.lag_minutes * 60
-        self._since: tuple[float, float] | None = None
+        self._side = 0
+        self._since_s = self._since_c = self._seen_s = math.nan
 
     def lasts(self, now_s: float, load_c: float, chamber_c: float | None) -> bool:
         """`chamber_c` is None while the two agree."""
-        if chamber_c is None:
-            self._since = None
-            return False
-        since_s, then_c = self._since or (now_s, load_c)
-        if (load_c - then_c) * math.copysign(1, chamber_c - load_c) >= _CLOSING_C:
-            since_s, then_c = now_s, load_c
-        self._since = since_s, then_c
-        return now_s - since_s >= self._patience_s
+        side = 0 if chamber_c is None else int(math.copysign(1, chamber_c - load_c))
+        unbroken = side == self._side and now_s - self._seen_s <= LONGEST_COUNTED_GAP_S
+        if not unbroken or (load_c - self._since_c) * side >= _CLOSING_C:
+            self._since_s, self._since_c = now_s, load_c
+        self._side, self._seen_s = side, now_s
+        return bool(side) and now_s - self._since_s >= self._patience_s
 
 
 class Stillness:

@@ -1,5 +1,6 @@
 """Real engines, really killed, on a bench in another process."""
 
+import json
 import os
 import signal
 import subprocess
@@ -201,8 +202,23 @@ def test_broken_locks_do_not_keep_the_guard_from_its_work(tmp_path, bench, monke
 def test_a_gap_in_which_another_run_had_the_bench_is_all_possible_exposure(tmp_path, bench):
     with loaded(tmp_path, bench):
         assert kelvinbench("pause", tmp_path / "run").returncode == 0
-    assert kelvinbench(*arguments(tmp_path, bench.station, READ_ONLY, "other")).returncode == 0
+    other = arguments(tmp_path, bench.station, READ_ONLY, "other")
+    assert kelvinbench(*other, "--override", "its board is out").returncode == 0
     assert kelvinbench("abort", tmp_path / "run").returncode == 0
     gap = table(tmp_path / "run", "gaps").iloc[0]
     assert gap.possible_exposure_hours == gap.unobserved_hours > 0
     assert str(tmp_path / "other") in gap.found
+
+
+def test_the_guard_keeps_the_time_of_a_bench_that_is_served_again(tmp_path):
+    lot, options = write_lot(tmp_path), ("--speed", 5000, "--timeout", 0.5)
+    with served(tmp_path, lot, *options) as first, loaded(tmp_path, first):
+        first.process.kill()
+        first.process.wait()
+    with served(tmp_path, lot, *options) as second:
+        eventually(lambda: status(tmp_path / "run")["safe"])
+        eventually(lambda: "made the bench safe" in attributes(tmp_path / "run")["state_reason"])
+        snapshot = json.loads((second.folder / "snapshot.json").read_bytes())
+    events = table(tmp_path / "run", "events")
+    logged_utc = table(tmp_path / "run", "environment").time_utc.max()
+    assert logged_utc + 4000 < events.time_utc.iloc[-1] < snapshot["origin_utc"] + 1e6

@@ -1,0 +1,97 @@
+import itertools
+import re
+from functools import partial
+
+import pytest
+
+from kelvinbench.engine.reading.inspection import Inspection
+from kelvinbench.sim.faults import Fault
+
+from support.mishaps import (
+    ACCEPTED,
+    REJECTED,
+    STOPPED,
+    UNSETTLED,
+    at,
+    life,
+    mended,
+    no_standard,
+    outcome,
+    questions,
+)
+
+TIGHT = {"drift_limit_percent": 0.05}
+STEP = Fault("meter_error", "scanner1", size=900)
+STATIONS = pytest.mark.parametrize("station", [None, no_standard], ids=["standard", "none"])
+
+
+def answering(bench, choice):
+    given = {"choice": choice, "note": "why"}
+    return bench.answered_by(
+        lambda prompt: given if choice in prompt.choices and "meter" in prompt.key else None
+    )
+
+
+@STATIONS
+def test_a_step_of_the_meter_fails_no_part(tmp_path, station):
+    bench = at(life(tmp_path, station, **TIGHT), 1, STEP).run()
+    assert (outcome(bench), bench.attributes["defective"]) == (STOPPED, 0)
+    assert [bool(re.search(r"\+9\d\d ppm", text)) for text in questions(bench).text] == [True] * 3
+    bench.sim.clear_faults()
+    assert outcome(bench.resume()) == ACCEPTED
+
+
+@STATIONS
+@pytest.mark.parametrize("inspection", [0, 1])
+def test_nor_does_one_in_the_middle_of_an_inspection(tmp_path, station, inspection):
+    bench, take = mended(life(tmp_path, station, **TIGHT)), Inspection.take
+    takes = itertools.count(1)
+
+    def stepping(self, *what):
+        if self.action.number == inspection and next(takes) == (4 if inspection else 10):
+            bench.sim.inject(STEP)
+        return take(self, *what)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Inspection, "take", stepping)
+        assert (outcome(bench.run()), list(questions(bench).title)) == (
+            ACCEPTED,
+            ["Check the meter"],
+        )
+
+
+def test_a_step_does_not_hide_real_drift(tmp_path):
+    bench = life(tmp_path, **TIGHT)
+    at(bench, 1, partial(bench.sim.shift_part, "2", -900), STEP)
+    assert outcome(mended(bench).run()) == REJECTED
+    assert bench.attributes["defective"] == 1
+
+
+def test_a_small_step_is_doubted_only_if_a_result_turns_on_it(tmp_path):
+    for ppm, asked in ((0, 0), (440, 1)):
+        (folder := tmp_path / str(ppm)).mkdir()
+        bench = mended(life(folder, **TIGHT))
+        small = Fault("meter_error", "scanner1", size=100)
+        at(bench, 5, partial(bench.sim.shift_part, "2", ppm), small).run()
+        assert (outcome(bench), len(questions(bench))) == (ACCEPTED, asked)
+
+
+@STATIONS
+def test_readings_that_a_person_gives_up_on_do_not_count(tmp_path, station):
+    bench = answering(at(life(tmp_path, station, **TIGHT), 5, STEP), "skip").run()
+    assert (outcome(bench), bench.attributes["defective"]) == (UNSETTLED, 0)
+
+
+def test_a_part_that_fails_either_way_has_failed_all_the_same(tmp_path):
+    bench = life(tmp_path, **TIGHT)
+    answering(at(bench, 5, STEP, partial(bench.sim.fail_part, "2", "shift")), "skip").run()
+    assert (outcome(bench), bench.attributes["defective"]) == (REJECTED, 1)
+
+
+def test_a_common_step_stands_on_a_persons_word_which_is_recorded(tmp_path):
+    bench = life(tmp_path, no_standard, **TIGHT)
+    at(bench, 5, *(partial(bench.sim.shift_part, s, 900) for s in bench.job.all_serials))
+    assert outcome(answering(bench, "waive").run()) == REJECTED
+    assert (
+        "answered waive: why" in bench.table("events").query("kind == 'departure'").message.iloc[-1]
+    )
