@@ -5,6 +5,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from kelvinbench.drivers.roles import Identity
 
@@ -61,6 +62,7 @@ def tagged_readings(text: str, count: int, channel: int) -> tuple[float, ...]:
     return tuple(map(reading, found[::2]))
 
 
+@lru_cache(maxsize=256)  # a steady bench gives the same few, minute after minute
 def number(text: str) -> float:
     """A setting or a read-back, whose width differs from one instrument to the next."""
     if _NUMBER.fullmatch(text) and abs(value := float(text)) < _NO_VALUE:
@@ -89,6 +91,7 @@ def matching(pattern: str, what: str, text: str) -> re.Match[str]:
     return match
 
 
+@lru_cache(maxsize=256)
 def integer(text: str) -> int:
     return int(matching(_INTEGER, "a whole number", text)[0])
 

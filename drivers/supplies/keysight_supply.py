@@ -1,7 +1,7 @@
 """The commands that Keysight's supplies share."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 
 from kelvinbench.drivers.link import Setting, Value, replies
 from kelvinbench.drivers.roles import OutputState
@@ -24,6 +24,11 @@ class KeysightSupply(ScpiSupply):
     @cached_property
     def _state_queries(self) -> dict[int, str]:
         return {output: self._state_query(output) for output in self.outputs}
+
+    @cached_property
+    def _state_of(self) -> Callable[[str], OutputState]:
+        """A steady output gives the same few replies, so their meanings are kept."""
+        return lru_cache(maxsize=256)(self._parse_state)
 
     def _channels(self, output: int) -> str:
         """The channel list that names this output in a command, if one is needed."""
@@ -56,7 +61,7 @@ class KeysightSupply(ScpiSupply):
         )
 
     def _read_state(self, output: int) -> OutputState:
-        return self._link.ask(self._state_queries[output], self._parse_state)
+        return self._link.ask(self._state_queries[output], self._state_of)
 
     def _state_query(self, output: int) -> str:
         queries = ("OUTP?", "MEAS:VOLT?", "MEAS:CURR?", *self._trip_queries)
