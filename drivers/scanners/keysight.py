@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NoReturn
@@ -232,7 +232,7 @@ class KeysightMainframe(Mainframe):
         self._send_checked("ABOR", *commands, *(setting.command for setting in settings))
 
     def _sweep(self, command: str, channel: int, count: int, busy_s: float) -> tuple[float, ...]:
-        values = self._link.ask(command, partial(_parse_sweep, count, channel), busy_s)
+        values = self._link.ask(command, _sweep_parser(count, channel), busy_s)
         if values is None:
             self._link.distrust()  # it could also have been a stale reply
             self._fail_as_reset(f"{command!r} was answered without a channel number")
@@ -268,7 +268,8 @@ class KeysightMainframe(Mainframe):
         if not channels:
             return frozenset()
         query = self._load_relay_query(channels)
-        return self._link.ask(query.command, query.parse)
+        # It alternates with the thermocouple, so one deadline for both spares two VISA calls.
+        return self._link.ask(query.command, query.parse, _SHORT_READING_S)
 
     def _check_load_relays(self, channels: Collection[int]) -> _RelayQuery:
         self._require_load_relays(channels)
@@ -284,6 +285,12 @@ class KeysightMainframe(Mainframe):
         query = _RelayQuery(channels)
         if wrong := self._link.ask(query.command, query.parse) ^ frozenset(closed):
             self._fail(f"{query.command!r} shows {channel_list(wrong)} in the wrong position")
+
+
+@lru_cache(maxsize=8)
+def _sweep_parser(count: int, channel: int) -> Callable[[str], tuple[float, ...] | None]:
+    """A steady thermocouple gives the same few replies, so their meanings are kept."""
+    return lru_cache(maxsize=512)(partial(_parse_sweep, count, channel))
 
 
 def _parse_sweep(count: int, channel: int, text: str) -> tuple[float, ...] | None:
