@@ -118,9 +118,26 @@ class Link:
         if not self.trusted:
             self._resynchronise()
         self.trusted = False
-        framing = self._framing
-        self._write((command + framing.command_end).encode("latin-1"), command)
-        reply = self._read(self._config.timeout_s + busy_s, command).decode("latin-1")
+        # `_write` and `_read` are written out here, as this is nearly all of a run's traffic.
+        config, framing = self._config, self._framing
+        resource, traffic = self._resource, self._traffic
+        message = (command + framing.command_end).encode("latin-1")
+        if traffic:
+            traffic(config.name, ">", message)
+        try:
+            resource.write_raw(message)
+        except Exception as error:
+            raise self._unsent(command, error) from error
+        deadline_s = config.timeout_s + busy_s
+        try:
+            if deadline_s != self._deadline_s:
+                self._set_deadline(deadline_s)
+            raw = resource.read_raw()
+        except Exception as error:
+            raise self._unanswered(command, deadline_s, error) from error
+        if traffic:
+            traffic(config.name, "<", raw)
+        reply = raw.decode("latin-1")
         try:
             if not reply.endswith(framing.reply_end):
                 raise ValueError("it is cut short")
@@ -144,7 +161,7 @@ class Link:
         self._write(frame, label)
         reply = b""
         while (missing := reply_bytes(reply) - len(reply)) > 0:
-            reply += self._read(self._config.timeout_s, label, missing)
+            reply += self._read(missing, label)
         try:
             value = parse(reply)
         except ValueError as error:
@@ -252,22 +269,27 @@ class Link:
         try:
             self._resource.write_raw(message)
         except Exception as error:
-            raise self._fault(LinkError, f"cannot send {command!r}: {error}") from error
+            raise self._unsent(command, error) from error
 
-    def _read(self, deadline_s: float, command: str, count: int = 0) -> bytes:
-        """That many bytes, or with 0, up to the terminator."""
+    def _read(self, count: int, command: str) -> bytes:
+        deadline_s = self._config.timeout_s
         try:
             if deadline_s != self._deadline_s:
                 self._set_deadline(deadline_s)
-            reply: bytes = self._resource.read_bytes(count) if count else self._resource.read_raw()
+            reply: bytes = self._resource.read_bytes(count)
         except Exception as error:
-            if _has_status(error, StatusCode.error_timeout):
-                problem = f"no reply to {command!r} within {deadline_s:g} s"
-                raise self._fault(NoReplyError, problem) from error
-            raise self._fault(LinkError, f"no reply to {command!r}: {error}") from error
+            raise self._unanswered(command, deadline_s, error) from error
         if self._traffic:
             self._traffic(self._config.name, "<", reply)
         return reply
+
+    def _unsent(self, command: str, error: Exception) -> LinkError:
+        return self._fault(LinkError, f"cannot send {command!r}: {error}")
+
+    def _unanswered(self, command: str, deadline_s: float, error: Exception) -> LinkError:
+        if _has_status(error, StatusCode.error_timeout):
+            return self._fault(NoReplyError, f"no reply to {command!r} within {deadline_s:g} s")
+        return self._fault(LinkError, f"no reply to {command!r}: {error}")
 
     def _fault(self, kind: type[LinkError], problem: str) -> LinkError:
         if self._traffic:
