@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
-from functools import lru_cache
 from random import Random
 from typing import Any, NamedTuple
 
@@ -12,8 +11,10 @@ from kelvinbench.sim.physics import World
 from kelvinbench.sim.spec import InstrumentSpec
 
 Handler = Callable[[Arguments], str | None]
+Line = tuple[list[tuple[Handler, Arguments]], ScpiError | None]
 
 LONGEST_LINE = 65_536
+_MOST_COMPILED = 1024
 ERROR_QUEUE_LENGTH = 20
 OPERATION_COMPLETE, DEVICE_ERROR, POWER_ON = 1, 8, 128
 ERROR_BITS = {1: 32, 2: 16, 4: 4}  # command, execution and query errors, by their hundreds
@@ -50,7 +51,7 @@ class Instrument(ABC):
         self._terminator = "\r\n" if self._on_serial_port else "\n"
         self._line_end = b"\n"
         self._commands: dict[str, Command] = {}
-        self._compiled = lru_cache(maxsize=1024)(self._compile)
+        self._compiled: dict[bytes, tuple[list[Line], bytes]] = {}
         self._partial_line = b""
 
     @abstractmethod
@@ -81,13 +82,11 @@ class Instrument(ABC):
 
     def receive(self, data: bytes) -> bytes:
         """Take bytes in pieces of any size, and return the replies to the lines they finish."""
-        # Ctrl-C is a serial line's device clear: it drops whatever came before it.
-        *lines, rest = (self._partial_line + data).rpartition(b"\x03")[2].split(self._line_end)
-        self._partial_line = rest[:LONGEST_LINE]
+        data = self._partial_line + data
+        lines, self._partial_line = self._compiled.get(data) or self._compile_lines(data)
         replies = ""
-        for line in lines:
-            steps, malformed = self._compiled(line)
-            answers = []
+        for steps, malformed in lines:
+            before = ""
             for handler, arguments in steps:
                 try:
                     answer = handler(arguments)
@@ -95,14 +94,24 @@ class Instrument(ABC):
                     self._refuse(error)
                 else:
                     if answer is not None:
-                        answers.append(answer)
+                        replies += before + answer
+                        before = ";"
             if malformed is not None:
                 self._refuse(malformed)
-            if answers:
-                replies += ";".join(answers) + self._terminator
+            if before:
+                replies += self._terminator
         return replies.encode()
 
-    def _compile(self, line: bytes) -> tuple[list[tuple[Handler, Arguments]], ScpiError | None]:
+    def _compile_lines(self, received: bytes) -> tuple[list[Line], bytes]:
+        """The whole lines, and what is left over. They are kept, as the same few keep coming."""
+        if len(self._compiled) >= _MOST_COMPILED:
+            self._compiled.clear()
+        # Ctrl-C is a serial line's device clear: it drops whatever came before it.
+        *lines, rest = received.rpartition(b"\x03")[2].split(self._line_end)
+        self._compiled[received] = [self._compile(line) for line in lines], rest[:LONGEST_LINE]
+        return self._compiled[received]
+
+    def _compile(self, line: bytes) -> Line:
         """The commands up to the first that the parser rejects, which ends the line."""
         steps: list[tuple[Handler, Arguments]] = []
         try:

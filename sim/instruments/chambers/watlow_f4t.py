@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from kelvinbench.sim.instruments.chambers.controller import Chamber
-from kelvinbench.sim.instruments.instrument import Handler
+from kelvinbench.sim.instruments.instrument import Line
 from kelvinbench.sim.instruments.scpi import Arguments, ScpiError, on_off
 from kelvinbench.sim.physics import Humidity, World
 from kelvinbench.sim.spec import InstrumentSpec
@@ -58,7 +58,7 @@ class F4T(Chamber):
     def _refuse(self, error: ScpiError) -> None:
         """There is no error queue: a bad command is dropped in silence."""
 
-    def _compile(self, line: bytes) -> tuple[list[tuple[Handler, Arguments]], ScpiError | None]:
+    def _compile(self, line: bytes) -> Line:
         return ([], ScpiError(-102, "Syntax error")) if b";" in line else super()._compile(line)
 
     def _degree_c(self) -> float:

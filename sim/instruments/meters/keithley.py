@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from kelvinbench.sim.instruments.instrument import Handler
+from kelvinbench.sim.instruments.instrument import Line
 from kelvinbench.sim.instruments.meters.converter import HIGHEST_COMPENSATED_OHM, Setup
 from kelvinbench.sim.instruments.meters.multimeter import FOUR_WIRE, THERMOCOUPLE_TYPES, Multimeter
 from kelvinbench.sim.instruments.scpi import (
@@ -204,7 +204,7 @@ class Touchscreen(Keithley):
         self._add_setting(f"{branch}:OCOMpensated", "FRES", "compensated", compensate, on_off)
         self._on(f"{branch}:RANGe[:UPPer]", choose_range, 1, self.TAKES_CHANNELS)
 
-    def _compile(self, line: bytes) -> tuple[list[tuple[Handler, Arguments]], ScpiError | None]:
+    def _compile(self, line: bytes) -> Line:
         if self._language != "SCPI" and not line.lstrip().startswith(b"*"):
             return [], ScpiError(-285, "TSP Syntax error at line 1")
         return super()._compile(line)
@@ -214,7 +214,7 @@ class Touchscreen(Keithley):
 
     def _recall_at_power_on(self) -> None:
         self._language = self._next_language
-        self._compiled.cache_clear()
+        self._compiled.clear()
         self._reset()
 
     def _queue_entry(self, error: ScpiError) -> str:

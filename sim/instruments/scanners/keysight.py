@@ -1,6 +1,6 @@
 """The Keysight 34970A and DAQ970A: multiplexers, load relays and a meter of their own."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import ClassVar
@@ -47,7 +47,9 @@ class Mainframe(KeysightMultimeter):
         self._cage = Cage(model, fitted_cards(spec))
         self._terminals = {channel: Terminal(self.name, channel) for channel in self._cage.channels}
         self._routed: set[int] = set()
-        self._relay_cycles: Counter[int] = Counter()
+        self._answered: tuple[object, ...] = ()
+        self._answer = ""
+        self._relay_cycles: dict[int, int] = defaultdict(int)
         self._meter_enabled = self._recalls_state = True
         harness.commons.append(self._on_common)
         self._add_system_commands()
@@ -153,18 +155,20 @@ class Mainframe(KeysightMultimeter):
         return channel in self._routed or self._terminals[channel] in self._world.closed_relays
 
     def _states(self, arguments: Arguments, closed: str, opened: str) -> str:
-        # Asked of every load relay every minute, so `_is_closed` is written out here.
-        routed, relays, terminals = self._routed, self._world.closed_relays, self._terminals
-        channels = self._cage.expand(arguments.channels)
-        return ",".join(
-            [closed if terminals[c] in relays or c in routed else opened for c in channels]
-        )
+        # Asked of every load relay every minute, so the answer is kept until something moves.
+        question, relays = (arguments, closed), self._world.closed_relays
+        if self._answered != (question, self._routed, relays):
+            listed = self._listed(arguments)
+            self._answer = ",".join([closed if self._is_closed(c) else opened for c in listed])
+            self._answered = (question, set(self._routed), set(relays))
+        return self._answer
 
     def _switch(self, channels: Iterable[int], closed: bool) -> None:
         moving = set(channels)
         moving |= {self._cage.sense_of[source] for source in moving & self._switched_in_pairs}
         if closed:
-            self._relay_cycles.update(c for c in moving if not self._is_closed(c))
+            for channel in moving:
+                self._relay_cycles[channel] += not self._is_closed(channel)
             self._routed |= moving & self._cage.multiplexed
         else:
             self._routed -= moving

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from random import Random
 from typing import Any
 
@@ -59,13 +60,14 @@ class ReadBack:
         self._offset = traits.uniform(-offset, offset) * rating
         self._step = offset * rating / 8
         self._noise = noise
+        self._written = lru_cache(maxsize=32)(real)  # a steady output shows the same few steps
 
     def read(self, value: float) -> float:
         steps = (value * self._gain + self._offset) / self._step + 3 * (self._noise.random() - 0.5)
         return round(steps) * self._step
 
     def show(self, value: float) -> str:
-        return real(self.read(value))
+        return self._written(self.read(value))
 
 
 @dataclass
@@ -106,6 +108,7 @@ class Supply(Ieee488Instrument):
     def __init__(self, spec: InstrumentSpec, world: World, identity: str) -> None:
         super().__init__(spec, world, identity)
         self._channels: list[Channel] = []
+        self._listed = lru_cache(maxsize=32)(self._expand)
         self._power_on_state = "RST"
         self._saved: dict[int, list[dict[str, Any]]] = {}
         self._settings["selected"] = self._defaults["selected"] = 1
@@ -125,7 +128,7 @@ class Supply(Ieee488Instrument):
     @abstractmethod
     def _aimed_at(self, arguments: Arguments) -> Sequence[Channel]: ...
 
-    def _listed(self, spans: Spans) -> list[Channel]:
+    def _expand(self, spans: Spans) -> Sequence[Channel]:
         channels: list[Channel] = []
         for first, last in spans:
             if not 1 <= first <= last <= len(self._channels):
@@ -160,7 +163,11 @@ class Supply(Ieee488Instrument):
         self._add_clear("OUTPut:PROTection:CLEar", "voltage", "current", "watchdog")
 
     def _add_query(self, pattern: str, show: Callable[[Channel], str]) -> None:
-        self._on(pattern, lambda a: ",".join(map(show, self._aimed_at(a))), channels=True)
+        def query(arguments: Arguments) -> str:
+            channels = self._aimed_at(arguments)
+            return show(channels[0]) if len(channels) == 1 else ",".join(map(show, channels))
+
+        self._on(pattern, query, channels=True)
 
     def _add_level(
         self, pattern: str, field: str, span: Callable[[Channel], tuple[float, float]]
