@@ -40,62 +40,33 @@ class _InFlight:
 class _Connection:
     """One open session. Unread replies wait in it, and go when it closes."""
 
-    def __init__(self, wire: Wire, world: World, session: Any, in_flight: _InFlight) -> None:
-        self._wire = wire
-        self._in_flight = in_flight
+    def __init__(self, wire: Wire, session: Any, in_flight: _InFlight) -> None:
+        self.wire = wire
+        self.in_flight = in_flight
+        self.attributes = session.attrs
+        self.is_socket = session.parsed.resource_class == "SOCKET"
+        self.is_serial = session.parsed.interface_type == "ASRL"
+        self.unread = b""
+        self.busy_s = 0.0
         self._breaks = None if wire.cut_by else wire.breaks
-        self._world = world
-        self._attributes = session.attrs
-        self._is_socket = session.parsed.resource_class == "SOCKET"
-        self._is_serial = session.parsed.interface_type == "ASRL"
-        self._unread = b""
-        self._busy_ms = 0.0
 
-    def write(self, data: bytes) -> None:
-        wire = self._wire
-        wire.used_at_s = started_s = self._world.now_s
-        reply = self._exchange_badly(data) if wire.disturbed else wire.instrument.receive(data)
-        if reply:
-            if not self._unread:
-                self._busy_ms = (self._world.now_s - started_s) * 1000
-            self._unread += reply
-
-    def _exchange_badly(self, data: bytes) -> bytes:
-        if self._is_socket and self._breaks != self._wire.breaks:
+    def exchange_badly(self, data: bytes) -> bytes:
+        if self.is_socket and self._breaks != self.wire.breaks:
             # As with pyvisa-py, opening a dead port succeeds and its first use fails.
             if self._breaks is None:
                 raise ConnectionRefusedError("connection refused")
             raise ConnectionResetError("connection reset by the instrument")
-        landed = self._in_flight.land()
-        if not self._wire.cut_by:
-            self._unread += landed
-        reply, self._in_flight.data = self._wire.exchange(data)
+        landed = self.in_flight.land()
+        if not self.wire.cut_by:
+            self.unread += landed
+        reply, self.in_flight.data = self.wire.exchange(data)
         return reply
-
-    def read(self, most: int) -> tuple[bytes, StatusCode]:
-        attributes = self._attributes
-        if self._in_flight.overdue:
-            self._unread += self._in_flight.land()
-        if self._busy_ms:
-            late = self._busy_ms > attributes.get(_TIMEOUT, DEFAULT_TIMEOUT_MS)
-            self._busy_ms = 0.0
-            if late:  # the reply is kept, to answer the next query as it would on a real link
-                raise VisaIOError(StatusCode.error_timeout)
-        end = 0
-        if attributes.get(_TERMINATOR_ENABLED) or self._is_serial:
-            end = self._unread.find(attributes.get(_TERMINATOR, 10), 0, most) + 1
-        elif not self._is_socket and len(self._unread) <= most:  # a bus marks a reply's last byte
-            end = len(self._unread)
-        if not end and len(self._unread) < most:
-            self._unread = b""
-            self._in_flight.overdue = True
-            raise VisaIOError(StatusCode.error_timeout)
-        data, self._unread = self._unread[: end or most], self._unread[end or most :]
-        return data, _DONE if end else _MORE_TO_READ
 
 
 class _Library(SimVisaLibrary):  # type: ignore[misc]
     """Moves whole replies, where pyvisa-sim moves bytes and sleeps out its time-outs."""
+
+    world: World
 
     def _init(self) -> None:
         self.sessions: dict[int, Any] = {}
@@ -103,11 +74,39 @@ class _Library(SimVisaLibrary):  # type: ignore[misc]
         self.connections: dict[int, _Connection] = {}
 
     def write(self, session: int, data: bytes) -> tuple[int, StatusCode]:
-        self.connections[session].write(data)
+        line, world = self.connections[session], self.world
+        wire = line.wire
+        wire.used_at_s = started_s = world.now_s
+        reply = line.exchange_badly(data) if wire.disturbed else wire.instrument.receive(data)
+        if reply:
+            if not line.unread:
+                line.busy_s = world.now_s - started_s
+            line.unread += reply
         return len(data), _DONE
 
     def read(self, session: int, count: int) -> tuple[bytes, StatusCode]:
-        return self.connections[session].read(count)
+        line = self.connections[session]
+        attributes = line.attributes
+        if line.in_flight.overdue:
+            line.unread += line.in_flight.land()
+        if line.busy_s:
+            late = line.busy_s * 1000 > attributes.get(_TIMEOUT, DEFAULT_TIMEOUT_MS)
+            line.busy_s = 0.0
+            if late:  # the reply is kept, to answer the next query as it would on a real link
+                raise VisaIOError(StatusCode.error_timeout)
+        unread, end = line.unread, 0
+        if line.is_serial or attributes.get(_TERMINATOR_ENABLED):
+            end = unread.find(attributes.get(_TERMINATOR, 10)) + 1
+        elif not line.is_socket:  # a bus marks a reply's last byte
+            end = len(unread)
+        if 0 < end <= count:
+            line.unread = unread[end:]
+            return unread[:end], _DONE
+        line.unread = unread[count:]
+        if len(unread) < count:
+            line.in_flight.overdue = True
+            raise VisaIOError(StatusCode.error_timeout)
+        return unread[:count], _MORE_TO_READ
 
     def close(self, session: int) -> Any:
         self.connections.pop(session, None)
@@ -121,9 +120,9 @@ class _Library(SimVisaLibrary):  # type: ignore[misc]
 class VisaBus:
     def __init__(self, wires: Mapping[str, Wire], world: World) -> None:
         """`wires` is keyed by address."""
-        self._world = world
         self._serial_lines: dict[Wire, _InFlight] = {}
         self._library = _Library(f"kelvinbench-sim-{next(_library_numbers)}")
+        self._library.world = world
         for address, wire in wires.items():
             self._library.devices[rname.to_canonical_name(address)] = wire
             if address.upper().startswith("ASRL"):
@@ -142,6 +141,5 @@ class VisaBus:
         # On a serial line a late reply outlives the session that asked for it.
         in_flight = self._serial_lines.get(wire) or _InFlight()
         in_flight.overdue = False
-        connection = _Connection(wire, self._world, session, in_flight)
-        self._library.connections[resource.session] = connection
+        self._library.connections[resource.session] = _Connection(wire, session, in_flight)
         return resource
