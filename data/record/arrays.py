@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -54,7 +53,7 @@ def to_array(
         if name == "time_utc":  # an imported sheet may give no time, which the journal has as 0
             column = [value or None for value in column]
         if kind in _NUMBERS:
-            values[name] = [math.nan if value is None else value for value in column]
+            values[name] = column  # NumPy stores None as NaN
             layout.append((name, np.dtype(_NUMBERS[kind])))
         else:
             if kind is not str:

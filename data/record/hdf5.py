@@ -1,7 +1,6 @@
 """Publishes run.h5 from the journal, by writing a new file and renaming it."""
 
 import contextlib
-import itertools
 import os
 import tempfile
 import time
@@ -18,7 +17,7 @@ from kelvinbench.data.record.history import History
 from kelvinbench.data.record.journal import JournalReader
 from kelvinbench.data.record.runfolder import RunFolder
 
-CHUNK_ROWS = 4096
+CHUNK_ROWS = 1024
 _STATUS_BYTES = 24
 _RENAME_TRIES = 5
 
@@ -58,12 +57,7 @@ def environment_chunks(journal: JournalReader, cells: list[str], after: int = 0)
     """The log in pieces of one layout. The last piece may be empty, and there is always one."""
     widths = {"cell": max(len(cell.encode()) for cell in cells), "status": _STATUS_BYTES}
     columns = columns_of(rec.Environment)
-    rows = map(vars, journal.all(rec.Environment, after))
-    while True:
-        chunk = list(itertools.islice(rows, CHUNK_ROWS))
-        yield to_array(columns, chunk, widths)
-        if len(chunk) < CHUNK_ROWS:
-            return
+    return (to_array(columns, chunk, widths) for chunk in journal.log(after, CHUNK_ROWS))
 
 
 class Publisher(contextlib.AbstractContextManager["Publisher"]):

@@ -1,6 +1,7 @@
 """The record of a run: an append-only SQLite table, each row chained to the last by its hash."""
 
 import contextlib
+import dataclasses
 import hashlib
 import json
 import sqlite3
@@ -99,6 +100,25 @@ class JournalReader:
     def all(self, kind: type[RecordT], after: int = 0) -> Iterator[RecordT]:
         rows = self._select(f"{_of_kind(kind)} AND seq > ? ORDER BY seq", after)
         return (record for _, record in rows)
+
+    def log(self, after: int, rows: int) -> Iterator[list[dict[str, Any]]]:
+        """The environment log's fields, that many rows at a time. The last list is shorter."""
+        query = f"SELECT body FROM records WHERE {self._within} AND {_of_kind(Environment)}"
+        names = {field.name for field in dataclasses.fields(Environment)}
+        try:
+            found = self._db.execute(f"{query} AND seq > ? ORDER BY seq", (after,))
+            while True:
+                bodies = [body for (body,) in found.fetchmany(rows)]
+                # One parse for them all, and a record only of a row with other fields than today's.
+                logged = json.loads(f"[{','.join(bodies)}]")
+                yield [
+                    row if row.keys() == names else vars(Environment(**row))
+                    for row, _ in zip(logged, bodies, strict=True)
+                ]
+                if len(bodies) < rows:
+                    return
+        except (sqlite3.Error, ValueError, TypeError, AttributeError) as error:
+            raise self._damaged(error) from None
 
     def last(self, kind: type[RecordT], cell: str | None = None) -> RecordT | None:
         in_cell = "? IS NULL" if cell is None else "json_extract(body, '$.cell') = ?"

@@ -1,3 +1,4 @@
+import json
 import sqlite3
 
 import h5py
@@ -61,6 +62,25 @@ def test_publishing_in_steps_loses_and_doubles_nothing(folder, journal, monkeypa
             assert log.time_utc.tolist() == [1e9 + 60.0 * minute for minute in range(last)]
     assert log.voltage_v.isna().all()
     assert table(folder.path, "parts").serial.tolist() == ["Ω1"]
+
+
+def add_log_body(journal, body):
+    journal._db.execute("INSERT INTO records VALUES (3, 'environment', ?, x'00')", (body,))
+
+
+def test_a_log_row_from_before_a_field_was_added_gets_its_default(journal):
+    old = {key: value for key, value in vars(log_row(1)).items() if key != "humidity_percent"}
+    add_log_body(journal, json.dumps(old))
+    assert list(journal.log(0, 4)) == [[vars(log_row(1))]]
+
+
+@pytest.mark.parametrize(
+    "body", ["", "{", "7", "{}", ",".join([json.dumps(vars(log_row(1)))] * 2)], ids=range(5)
+)
+def test_a_damaged_log_row_is_refused(journal, body):
+    add_log_body(journal, body)
+    with pytest.raises(InputError, match="cannot be read"):
+        list(journal.log(0, 4))
 
 
 def test_a_reader_of_the_old_file_is_not_in_the_way(folder, journal):
