@@ -10,7 +10,7 @@ from kelvinbench.data.record.journal import JournalReader
 LOOSE = "loose"
 """The place of parts that are on no board and in no chamber."""
 
-_OBSERVATIONS = (rec.Environment, rec.Reading, rec.Answer, rec.StepStarted, rec.Gap)
+_OBSERVATIONS = (rec.Reading, rec.Answer, rec.StepStarted, rec.Gap)
 
 
 @dataclass
@@ -79,15 +79,20 @@ class History:
             self.apply(row)
 
     def apply(self, record: rec.Record) -> None:
+        if isinstance(record, rec.Environment):  # nearly every record is one
+            if record.time_utc > self._observed_utc:
+                self._observed_utc = record.time_utc
+            if record.time_utc > self.last_time_utc:
+                self.last_time_utc = record.time_utc
+            self.last_environment[record.cell] = record
+            exposure = self.exposure[record.cell]
+            exposure.stress_hours = record.stress_hours
+            exposure.powered_hours = record.powered_hours
+            return
         self.last_time_utc = max(self.last_time_utc, record.time_utc)
         if isinstance(record, _OBSERVATIONS):
             self._observed_utc = max(self._observed_utc, record.time_utc)
         match record:
-            case rec.Environment():
-                self.last_environment[record.cell] = record
-                exposure = self.exposure[record.cell]
-                exposure.stress_hours = record.stress_hours
-                exposure.powered_hours = record.powered_hours
             case rec.Part():
                 self.parts.append(record)
             case rec.StateChange():
