@@ -21,7 +21,7 @@ class Steady(Generic[T]):
 
     def read(self) -> T:
         first = self._read()
-        if self._last is None or self._distance(first, self._last) > 1:
+        if first != self._last and (self._last is None or self._distance(first, self._last) > 1):
             three = (first, self._read(), self._read())
             first = min(three, key=lambda one: sum(self._distance(one, other) for other in three))
             odd = [one for one in three if self._distance(one, first) > 10]
@@ -35,8 +35,10 @@ class Steady(Generic[T]):
     def _distance(self, one: T, other: T) -> float:
         """In units of noise."""
         furthest = 0.0
-        for a, b, noise in zip(one, other, self._noise, strict=True):
+        for field, noise in enumerate(self._noise):
+            a, b = one[field], other[field]
             if a != b:
-                comparable = noise and a is not None and b is not None
-                furthest = max(furthest, abs(a - b) / noise if comparable else 1e9)
+                apart = abs(a - b) / noise if noise and a is not None and b is not None else 1e9
+                if apart > furthest:
+                    furthest = apart
         return furthest
