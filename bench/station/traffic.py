@@ -22,10 +22,13 @@ class TrafficLog(contextlib.AbstractContextManager["TrafficLog"]):
     def __exit__(self, *_: object) -> None:
         self.flush()
 
-    def __call__(self, instrument: str, direction: str, data: bytes) -> None:
+    def add(self, instrument: str, direction: str, data: bytes) -> None:
+        """The same as calling the log, but Python calls a method faster than an object."""
         self._lines.append((time.time(), instrument, direction, data))
         if not self._latest_only and len(self._lines) == _MOST_BUFFERED:
             self.flush()
+
+    __call__ = add
 
     def flush(self) -> None:
         if not self._lines:
