@@ -107,16 +107,19 @@ class _View:
         with contextlib.suppress(InputError), self._bar:
             self.console.print(heading(job))
             with JournalReader(self.folder.journal) as journal:
-                head = None
+                head, prompt = None, None
                 while True:
                     last_pass = self._stopping.is_set()
                     if head != (head := journal.head()):
-                        status = read_status(self.folder)
+                        # With no bar to draw and nobody to ask, the status would go unused.
+                        wanted = self._attended or self.console.is_terminal
+                        status = read_status(self.folder) if wanted else None
                         self._show_events(journal)
-                        self._show_status(status)
+                        if status:
+                            self._show_status(status)
+                            prompt = status.prompt if self._attended else None
                     if last_pass:
                         return
-                    prompt = status.prompt if self._attended else None
                     if prompt:
                         self._pass_on_answer(prompt)
                     self._stopping.wait(0.05 if prompt else 0.25)
