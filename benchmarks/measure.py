@@ -14,6 +14,7 @@ from typing import NamedTuple
 class Cost(NamedTuple):
     seconds: float
     peak_mb: float
+    processor_s: float
 
 
 def kelvinbench(*arguments: object) -> list[str]:
@@ -40,7 +41,8 @@ def cost_of(command: list[str], allowed_exits: tuple[int, ...] = (0,)) -> Cost:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode not in allowed_exits:
         sys.exit(f"exit {process.returncode}: {' '.join(command)}")
-    return Cost(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return Cost(seconds, peak_mb, usage.ru_utime + usage.ru_stime)
 
 
 def bare_commits_s(path: Path, count: int) -> float:
