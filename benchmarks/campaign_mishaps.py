@@ -8,6 +8,8 @@ from campaign_trial import Trial
 
 from kelvinbench.job import placing
 
+_TWINS_WITHIN = 2e-4
+
 
 class Unsuited(Exception):
     """This mishap cannot happen on this bench."""
@@ -28,6 +30,12 @@ def _has_standard(trial: Trial) -> bool:
 
 def _happen(trial: Trial, *fault: object, **more: object) -> Callable[[], None]:
     return partial(trial.inject, *fault, **more)
+
+
+def _note_twins(trial: Trial, one: int, other: int) -> None:
+    a, b = (trial.sim.truth()["parts"][str(n)]["resistance_ohm"] for n in (one, other))
+    if abs(a / b - 1) < _TWINS_WITHIN:
+        trial.unseen.append("a swap of two parts within 200 ppm of each other")
 
 
 def thermocouple_sticks_and_oven_cools(trial: Trial) -> None:
@@ -135,6 +143,8 @@ def board_is_disturbed_in_a_pause(trial: Trial) -> None:
     more = {"swapped": {"channel": one, "size": other}, "parts_off": {"channel": one}}.get(kind, {})
     happen = partial(trial.stop, signal.SIGINT, _happen(trial, kind, "A", **more))
     _only_if(trial.cell.board)
+    if kind == "swapped":
+        _note_twins(trial, one, other)
     trial.under_stress(happen)
 
 
@@ -148,6 +158,7 @@ def two_serials_are_mixed_up(trial: Trial) -> None:
     one, other = trial.random.sample(range(1, len(trial.cell.serials) + 1), 2)
     happen = _happen(trial, "mislabelled", "fixture", channel=one, size=other)
     _only_if(not trial.cell.scanned)
+    _note_twins(trial, one, other)
     trial.under_stress(happen)
 
 

@@ -5,6 +5,7 @@ An action's key is stored in journals to mark it done, so keys never change betw
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from kelvinbench.procedures import steps
 from kelvinbench.procedures.plan import Plan
@@ -57,6 +58,13 @@ class Soak:
     step_start_hours: float
     from_hours: float
     until_hours: float
+
+    @cached_property
+    def cycle_s(self) -> tuple[float, float] | None:
+        """The load's on time and its whole cycle, if it cycles."""
+        step, on_s = self.step, self.step.on_minutes * 60
+        cycles = step.load_percent and step.off_minutes
+        return (on_s, on_s + step.off_minutes * 60) if cycles else None
 
 
 Action = Manual | Inspect | Overload | Shock | Soak

@@ -41,6 +41,12 @@ class Event(StrEnum):
     NO_PARTS = auto()
 
 
+# Looked up once, as an enum's member is slow to get, and these are wanted many times a look.
+_COUNTING, _GOOD = State.COUNTING, Event.GOOD
+_POWERABLE = (State.LOADING, State.COUNTING)
+_WAITING = (State.SETTLING, State.RECOVERING)
+ENDED = (State.DONE, State.EMPTY)
+
 _NOT_THERE_YET = {Event.OUT_OF_BAND: State.RAMPING, Event.FAULT: State.RAMPING}
 _HOLD = {Event.OUT_OF_BAND: State.HELD, Event.FAULT: State.HELD}
 TRANSITIONS: dict[State, dict[Event, State]] = {
@@ -80,18 +86,18 @@ def in_band(step: SoakStep, celsius: float | None, humidity_percent: float | Non
     """A missing reading is never in band."""
     wanted, width = step.humidity_percent, step.humidity_band_percent
     humid = wanted is None or abs((humidity_percent or -100) - wanted) <= width
-    return humid and step.band.holds(celsius)
+    centre_c, half_c = step.temperature_c, step.band_c  # `step.band` is made anew each time
+    return humid and celsius is not None and centre_c - half_c <= celsius <= centre_c + half_c
 
 
 def counts(progress: Progress, event: Event, now_s: float) -> bool:
     """Whether the time since the last event is stress time."""
     watched = 0 <= now_s - progress.since_s <= LONGEST_COUNTED_GAP_S
-    return progress.state is State.COUNTING and event is Event.GOOD and watched
+    return progress.state is _COUNTING and event is _GOOD and watched
 
 
 def load_wanted(soak: Soak, progress: Progress) -> bool:
-    powerable = progress.state in (State.LOADING, State.COUNTING)
-    return powerable and _period(soak, progress.stress_s)[0]
+    return progress.state in _POWERABLE and _period(soak, progress.stress_s)[0]
 
 
 def after(soak: Soak, progress: Progress, event: Event, now_s: float) -> Progress:
@@ -104,12 +110,12 @@ def after(soak: Soak, progress: Progress, event: Event, now_s: float) -> Progres
         if reached_s >= end_s - _ROUNDING_S:
             reached_s = end_s  # the load was not switched there, so what follows is not counted
         stress_s, powered_s = reached_s, powered_s + on * (reached_s - stress_s)
-    if state is not was or state is State.COUNTING:
+    if state is not was or state is _COUNTING:
         since_s = now_s
     progress = Progress(state, since_s, stress_s, powered_s)
-    if state is State.COUNTING and _has_its_hours(soak, stress_s):
+    if state is _COUNTING and _has_its_hours(soak, stress_s):
         return after(soak, progress, Event.HOURS_REACHED, now_s)
-    if state in (State.SETTLING, State.RECOVERING) and now_s - since_s >= _settle_s(soak, state):
+    if state in _WAITING and now_s - since_s >= _settle_s(soak, state):
         return after(soak, progress, Event.SETTLED, now_s)
     return progress
 
@@ -135,11 +141,11 @@ def _settle_s(soak: Soak, state: State) -> float:
 
 def _period(soak: Soak, stress_s: float) -> tuple[bool, float]:
     """Whether the cycle has the load on, and the stress time at which that ends."""
-    step, until_s = soak.step, soak.until_hours * 3600
-    if not (step.load_percent and step.off_minutes):
-        return step.load_percent > 0, until_s
-    origin_s, on_s = soak.step_start_hours * 3600, step.on_minutes * 60
-    cycle_s = on_s + step.off_minutes * 60
+    until_s, origin_s = soak.until_hours * 3600, soak.step_start_hours * 3600
+    if not soak.cycle_s:
+        return soak.step.load_percent > 0, until_s
+    on_s, cycle_s = soak.cycle_s
     cycles, into_s = divmod(stress_s - origin_s + _ROUNDING_S, cycle_s)
     on = into_s < on_s
-    return on, min(origin_s + cycles * cycle_s + (on_s if on else cycle_s), until_s)
+    end_s = origin_s + cycles * cycle_s + (on_s if on else cycle_s)
+    return on, end_s if end_s < until_s else until_s

@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that help stays quick."""
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -32,6 +33,8 @@ class _Forgiving:
 def main() -> None:
     # Every matrix here is small, and idle BLAS threads spin against the runs on a lab's PC.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage, so the usual 700 is a hundred vain collections.
+    gc.set_threshold(50_000)
     from kelvinbench.cli.app import app
 
     for name in ("stdout", "stderr"):
@@ -43,3 +46,5 @@ def main() -> None:
     except (InputError, RecordError) as error:
         print(error, file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else UNFINISHED)
+    finally:
+        gc.freeze()  # Python's exit would search every object for cycles, several times

@@ -19,7 +19,7 @@ class Custody:
 
     def __init__(self, folder: RunFolder, latest_only: bool = True) -> None:
         self.traffic = TrafficLog(folder.logs / "traffic.log", latest_only)
-        self.on_traffic: Callable[[str, str, bytes], None] = self.traffic
+        self.on_traffic: Callable[[str, str, bytes], None] = self.traffic.add
 
     def tend(self, record: Recorder) -> None:
         """Called several times a second."""
@@ -69,7 +69,7 @@ class GuardedCustody(Custody):
             )
 
     def _log_and_beat(self, instrument: str, direction: str, data: bytes) -> None:
-        self.traffic(instrument, direction, data)
+        self.traffic.add(instrument, direction, data)
         self._guard.beat()
 
 

@@ -46,10 +46,10 @@ class LoadBank:
         self._closed: dict[str, frozenset[int]] = dict.fromkeys(self._relays, frozenset())
 
     def relays_as_set(self) -> bool:
-        return all(
-            self._run.rig.relays(name).closed_relays(numbers) == self._closed[name]
-            for name, numbers in self._relays.items()
-        )
+        for name, numbers in self._relays.items():
+            if self._run.rig.relays(name).closed_relays(numbers) != self._closed[name]:
+                return False
+        return True
 
     def switch_on(self) -> OutputState:
         self._supply.switch(self._output, True)

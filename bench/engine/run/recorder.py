@@ -54,8 +54,9 @@ class Recorder:
         hours: tuple[float, float] | None = None,
     ) -> None:
         """A row of the environment log. Only a soak gives `hours`: its stress and powered ones."""
-        had = self.history.exposure[cell]
-        hours = hours or (had.stress_hours, had.powered_hours)
+        if not hours:
+            had = self.history.exposure[cell]
+            hours = (had.stress_hours, had.powered_hours)
         volts, amps = (output.voltage_v, output.current_a) if output else (None, None)
         seen = (temperature_c, chamber_c, setpoint_c, volts, amps)
         self.add(rec.Environment(self.clock.utc(), cell, *hours, *seen, status, humidity_percent))

@@ -33,7 +33,7 @@ class CellSoak:
 
     @property
     def finished(self) -> bool:
-        return self._progress.state in (State.DONE, State.EMPTY)
+        return self._progress.state in rules.ENDED
 
     def begin(self) -> None:
         if not self.finished:

@@ -9,6 +9,7 @@ from kelvinbench.job import Job
 _LEAST_PARTS = 3
 # Parts that really drift differ among themselves by a tenth or more. A meter moves them all alike.
 _ALIKE_WITHIN = 0.03
+_THE_SAME_WITHIN = 0.007
 _USUAL_SCATTER = 0.15
 
 
@@ -29,9 +30,13 @@ def common_step(job: Job, changes: Sequence[float], usual: float, noise: float) 
     allowed = job.limit * job.station.witnesses.standard_percent_of_limit / 100
     if abs(step) <= max(2 * allowed, 2 * abs(usual), 10 * noise):
         return None
-    # A part that has really failed hides no step.
+    # A few parts that have failed, or are swapped, hide no step.
+    most = 2 * len(changes) / 3
+    exactly = [c for c in changes if abs(c - step) <= _THE_SAME_WITHIN * abs(step) + noise]
+    if len(exactly) >= max(_LEAST_PARTS + 1, most):
+        return step
     along = [change for change in changes if abs(change - step) < abs(step) / 2]
-    if len(along) < max(_LEAST_PARTS, 2 * len(changes) / 3):
+    if len(along) < max(_LEAST_PARTS, most):
         return None
     explained = math.hypot(_ALIKE_WITHIN * step, _USUAL_SCATTER * usual, noise)
     return step if statistics.stdev(along) < explained else None

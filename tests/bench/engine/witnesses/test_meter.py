@@ -1,10 +1,12 @@
 import itertools
 import re
 from functools import partial
+from random import Random
 
 import pytest
 
 from kelvinbench.engine.reading.inspection import Inspection
+from kelvinbench.engine.witnesses import meter
 from kelvinbench.sim.faults import Fault
 
 from support.mishaps import (
@@ -95,3 +97,16 @@ def test_a_common_step_stands_on_a_persons_word_which_is_recorded(tmp_path):
     assert (
         "answered waive: why" in bench.table("events").query("kind == 'departure'").message.iloc[-1]
     )
+
+
+@pytest.mark.parametrize(("parts", "most_alarms"), [(4, 40), (6, 15), (20, 0)])
+def test_real_drift_is_seldom_taken_for_a_step_and_a_step_is_always_seen(
+    tmp_path, parts, most_alarms
+):
+    job, random, alarms = life(tmp_path, **TIGHT).job, Random(1), 0
+    for _ in range(1000):
+        drift = [random.gauss(1, 0.1) for _ in range(parts)]
+        alarms += bool(meter.common_step(job, [9e-4 * each for each in drift], 0, 2e-6))
+        step = meter.common_step(job, [9e-4 + 5e-5 * each for each in drift], 0, 2e-6)
+        assert step == pytest.approx(9.5e-4, rel=0.02)
+    assert alarms <= most_alarms
