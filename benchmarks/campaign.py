@@ -30,7 +30,7 @@ _MOST_OVERLOAD_S = 10.0
 _ROUTINE = ("move", "room", "standard", "part")
 WITHOUT = {
     "temperature": [(temperature, "agree", True), (temperature.Stillness, "is_stuck", False)],
-    "load": [(load, "disagreement", None), (load, "step", None), (load, "overloads", False)],
+    "load": [(load.Draw, "disagreement", None), (load, "overloads", False)],
     "readings": [(readings, "needs_a_second", False)],
     "meter": [(meter, "has_stepped", False), (meter, "common_step", None)],
     "identity": [(identity, "mismatch", None), (identity, "strangers", None)],
@@ -50,7 +50,7 @@ class Outcome:
 
 def turn_off(comparison: str | None) -> None:
     for owner, name, result in WITHOUT.get(comparison or "", ()):
-        setattr(owner, name, lambda *_, result=result: result)
+        setattr(owner, name, lambda *_, result=result, **__: result)
 
 
 def one_run(seed: int, mishaps: bool, show: bool, number: int) -> Outcome:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from kelvinbench.procedures import steps
+from kelvinbench.procedures.bands import Band
 from kelvinbench.procedures.plan import Plan
 
 
@@ -58,6 +59,10 @@ class Soak:
     step_start_hours: float
     from_hours: float
     until_hours: float
+
+    @cached_property
+    def band(self) -> Band:
+        return self.step.band
 
     @cached_property
     def cycle_s(self) -> tuple[float, float] | None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from kelvinbench.data.files.lot import Lot
 from kelvinbench.drivers.roles import OutputRating, OutputSetup, OutputState
@@ -33,6 +33,19 @@ def part_voltage(lot: Lot, step: LoadedStep) -> float:
 
 def is_dead(seen: OutputState, rating: OutputRating) -> bool:
     return not seen.on and abs(seen.voltage_v) <= 0.05 + 3 * rating.voltage_error_v
+
+
+class Expected(NamedTuple):
+    """What parts may be seen to draw: amps for each volt, or in a string volts for each amp."""
+
+    least: float
+    most: float
+    drive_error: float
+    draw_error: float
+
+    def at(self, driven: float) -> tuple[float, float]:
+        least, most, drive_error, error = self
+        return (driven - drive_error) * least - error, (driven + drive_error) * most + error
 
 
 @dataclass(frozen=True)
@@ -103,26 +116,21 @@ class Load:
     def drawn_unit(self) -> str:
         return "A" if self.wiring == "parallel" else "V"
 
-    def expected(
-        self, ohms: Collection[float], driven: float, rating: OutputRating, slack: float
-    ) -> tuple[float, float]:
-        """The least and the most that parts of these values may be seen to draw."""
-        drive_error, error = self.driven_and_drawn(rating.voltage_error_v, rating.current_error_a)
+    def expected(self, ohms: Collection[float], rating: OutputRating, slack: float) -> Expected:
+        """`slack` is the fraction that warmth, drift and the supply's gain may account for."""
         if self.wiring == "parallel":
             most = sum(1 / ohm for ohm in ohms)
             least = most / (1 + min(most * self.wiring_ohm, _MOST_RAIL_DROP))
         else:
             least = sum(ohms)
             most = least + self.wiring_ohm
-        return (
-            (driven - drive_error) * least * (1 - slack) - error,
-            (driven + drive_error) * most * (1 + slack) + error,
-        )
+        errors = self.driven_and_drawn(rating.voltage_error_v, rating.current_error_a)
+        return Expected(least * (1 - slack), most * (1 + slack), *errors)
 
     def unseen_parts(self, rating: OutputRating, slack: float) -> int:
         """How many parts could be missing while the supply still reads as expected."""
         driven, share = self.driven_and_drawn(self.part_v, self.part_a)
-        lowest, highest = self.expected([self.part_ohm] * self.parts, driven, rating, slack)
+        lowest, highest = self.expected([self.part_ohm] * self.parts, rating, slack).at(driven)
         return min(self.parts, int((highest - lowest) / share))
 
 

@@ -9,7 +9,6 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from kelvinbench.procedures.actions import Soak
-from kelvinbench.procedures.steps import SoakStep
 
 LOG_PERIOD_S = 60.0
 LONGEST_COUNTED_GAP_S = 2.5 * LOG_PERIOD_S
@@ -82,12 +81,15 @@ def begin(soak: Soak, stress_hours: float, powered_hours: float, parts: int) -> 
     return Progress(state if parts else State.EMPTY, 0.0, stress_hours * 3600, powered_hours * 3600)
 
 
-def in_band(step: SoakStep, celsius: float | None, humidity_percent: float | None) -> bool:
+def in_band(soak: Soak, celsius: float | None, humidity_percent: float | None) -> bool:
     """A missing reading is never in band."""
-    wanted, width = step.humidity_percent, step.humidity_band_percent
-    humid = wanted is None or abs((humidity_percent or -100) - wanted) <= width
-    centre_c, half_c = step.temperature_c, step.band_c  # `step.band` is made anew each time
-    return humid and celsius is not None and centre_c - half_c <= celsius <= centre_c + half_c
+    wanted = soak.step.humidity_percent
+    if (
+        wanted is not None
+        and abs((humidity_percent or -100) - wanted) > soak.step.humidity_band_percent
+    ):
+        return False
+    return soak.band.holds(celsius)
 
 
 def counts(progress: Progress, event: Event, now_s: float) -> bool:

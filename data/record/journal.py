@@ -7,6 +7,7 @@ import json
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -103,6 +104,8 @@ class JournalReader:
 
     def log(self, after: int, rows: int) -> Iterator[list[dict[str, Any]]]:
         """The environment log's fields, that many rows at a time. The last list is shorter."""
+        from pydantic_core import from_json  # three times as fast as json, but slow to load
+
         query = f"SELECT body FROM records WHERE {self._within} AND {_of_kind(Environment)}"
         names = {field.name for field in dataclasses.fields(Environment)}
         try:
@@ -110,7 +113,7 @@ class JournalReader:
             while True:
                 bodies = [body for (body,) in found.fetchmany(rows)]
                 # One parse for them all, and a record only of a row with other fields than today's.
-                logged = json.loads(f"[{','.join(bodies)}]")
+                logged = from_json(f"[{','.join(bodies)}]")
                 yield [
                     row if row.keys() == names else vars(Environment(**row))
                     for row, _ in zip(logged, bodies, strict=True)
@@ -154,7 +157,10 @@ class Journal(JournalReader):
     """The writer. `append` returns only once its records are on disk, unless batching is on."""
 
     def __init__(self, path: Path) -> None:
+        from pydantic_core import to_json  # five times as fast as json, and the log is most rows
+
         super().__init__(path)
+        self._encode_row = partial(to_json, inf_nan_mode="null")
         self._seq, self._hash = self.head()
         self._snapshot: Callable[[], dict[str, Any]] | None = None
         self._batch: list[tuple[int, str, str, bytes]] = []
@@ -193,7 +199,12 @@ class Journal(JournalReader):
         seq, digest = self._seq, self._hash
         for record in records:
             seq += 1
-            body = _encode(vars(record))
+            fields = vars(record)
+            body = (
+                self._encode_row(fields).decode()
+                if type(record) is Environment
+                else _encode(fields)
+            )
             digest = chain(digest, seq, record.table, body)
             rows.append((seq, record.table, body, digest))
         self._batch += rows

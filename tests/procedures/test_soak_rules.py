@@ -123,4 +123,5 @@ def test_the_relays_are_proved_daily_and_only_when_the_load_is_due_on(hours, due
     [(72, 90, True), (72.1, 85, False), (70, 79, False), (None, 85, False), (70, None, False)],
 )
 def test_a_missing_reading_is_never_in_band(celsius, percent, good):
-    assert rules.in_band(STEP.model_copy(update={"humidity_percent": 85}), celsius, percent) == good
+    humid = Soak("k", "", STEP.model_copy(update={"humidity_percent": 85}), 0, 0, 4)
+    assert rules.in_band(humid, celsius, percent) == good

@@ -128,14 +128,10 @@ def supply_check(run: Run, cell: Cell, step: LoadedStep, load: Load) -> SupplyCh
     job, history, supply = run.job, run.history, cell.board.supply
     ohms = [history.last_ohm.get(serial, job.lot.resistance_ohm) for serial in on_load(run, cell)]
     rating = run.rig.supply(supply.instrument).outputs[supply.number]
+    draw = witness.Draw(load, ohms, rating, job.load_slack(step), job.limit)
+    had = history.exposure[cell.name]
     read_at = max((i.stress_hours for i in history.inspections.values()), default=0.0)
-
-    def disagreement(seen: OutputState) -> str | None:
-        drift = job.limit * (history.exposure[cell.name].stress_hours > read_at)
-        return witness.disagreement(load, ohms, seen, rating, slack + drift)
-
-    slack = job.load_slack(step)
-    return disagreement
+    return lambda seen: draw.disagreement(seen, aged=had.stress_hours > read_at)
 
 
 def prove_contacts(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> None:

@@ -70,12 +70,13 @@ class Climate:
         self._run = run
         self._entry = run.station.chambers[name]
         self.by_hand = self._entry.controller is None
+        self._first_loop = self._entry.loops[0]
         self._loops = {
             loop: Steady(run, name, partial(self._read_loop, loop), _NOISE_C)
             for loop in self._entry.loops
         }
         self._humidity = Steady(run, name, lambda: (self._humid.read_humidity(),), (1.0,))
-        self._aims = run.memory.aims
+        self._aims, self._ambient_c = run.memory.aims, run.station.ambient_c
         # A plan with a wide band asks no more of the sensors than that.
         allowed, widest_c = run.station.witnesses, run.job.widest_half_band_c(name)
         self._allowed = allowed.model_copy(
@@ -148,7 +149,7 @@ class Climate:
 
     def look(self, loop: int | None = None, loaded: bool = False) -> Seen:
         """Raises BenchFault on a temperature that is beyond anything the plan asks for."""
-        loop = loop or self._entry.loops[0]
+        loop = loop or self._first_loop
         chamber_c, setpoint_c, alarm = (
             (None, None, None) if self.by_hand else self._loops[loop].read()
         )
@@ -182,21 +183,18 @@ class Climate:
         return self._sensor.watched(seen, load_c, now_s)
 
     def _agrees(self, seen: Seen, load_c: float, loaded: bool) -> bool:
-        if seen.chamber_c is None or temperature.agree(
-            self._allowed, load_c, seen.chamber_c, loaded
-        ):
+        allowed, chamber_c = self._allowed, seen.chamber_c
+        if chamber_c is None or temperature.agree(allowed, load_c, chamber_c, loaded):
             return True
         # Under a stored program, the loop that is read may be the zone that the load has left.
         if self._entry.program and abs((seen.setpoint_c or 0) - load_c) > _SAME_EXTREME_C:
-            return self._aims.get((self.name, self._entry.loops[0]), 0.0) is None
+            return self._aims.get((self.name, self._first_loop), 0.0) is None
         zones = (loop.read().temperature_c for loop in self._loops.values() if len(self._loops) > 1)
-        return any(
-            c is not None and temperature.agree(self._allowed, load_c, c, loaded) for c in zones
-        )
+        return any(c is not None and temperature.agree(allowed, load_c, c, loaded) for c in zones)
 
     def _restore(self, loop: int, setpoint_c: float | None) -> str:
         """Says what it found, if the set point was not the run's."""
-        aim_c = self._aims.get((self.name, loop), self._run.station.ambient_c)
+        aim_c = self._aims.get((self.name, loop), self._ambient_c)
         if setpoint_c is None or aim_c is None or abs(setpoint_c - aim_c) <= _SETPOINT_RESOLUTION_C:
             return ""
         self.controller.set_temperature(aim_c, loop)

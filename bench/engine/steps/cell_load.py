@@ -6,7 +6,6 @@ from kelvinbench.drivers.roles import InstrumentError, OutputState
 from kelvinbench.engine.equipment import board
 from kelvinbench.engine.equipment.load_bank import LoadBank
 from kelvinbench.engine.run import BenchFault, Run
-from kelvinbench.engine.witnesses import load as witness
 from kelvinbench.job import Cell
 from kelvinbench.procedures.load import is_dead
 from kelvinbench.procedures.steps import SoakStep
@@ -37,8 +36,7 @@ class CellLoad:
         self._bank = LoadBank(run, cell)
         self._load = run.job.load(cell, step)
         self._disagreement = board.supply_check(run, cell, step, self._load)
-        self._slack = run.job.load_slack(step)
-        self._last_on: OutputState | None = None
+        self._tolerance = step.load_tolerance_percent / 100
         self._off_unconfirmed = False
         self._faults = self._good_looks = 0
 
@@ -49,7 +47,6 @@ class CellLoad:
         if serials := board.on_load(self._run, self._cell):
             self._load = self._run.job.load(self._cell, self._step, len(serials))
             self._disagreement = board.supply_check(self._run, self._cell, self._step, self._load)
-            self._last_on = None
             self._run.retry.briefly(lambda: self._bank.prepare(self._load, serials))
             self.switch(on)
         return bool(serials)
@@ -114,23 +111,16 @@ class CellLoad:
             raise BenchFault("load_fault", lasting)
 
     def _verify(self, output: OutputState) -> OutputState:
-        supply, rating = f"Supply {self._bank.name}", self._bank.rating
         if not self._run.retry.briefly(self._bank.relays_as_set):
             raise LoadFault("The load relays are not as they were set.", output)
         if not self.on:
-            if not is_dead(output, rating):
-                raise LoadFault(f"{supply} is live in an off period.", output)
+            if not is_dead(output, self._bank.rating):
+                raise LoadFault(f"Supply {self._bank.name} is live in an off period.", output)
             return output
-        if problem := self._load.problem(output, self._step.load_tolerance_percent / 100):
-            raise LoadFault(f"{supply}: {problem}.", output, "drive")
-        if self._draw_problem(output):  # read again, as a garbled digit is still a number
+        if problem := self._load.problem(output, self._tolerance):
+            raise LoadFault(f"Supply {self._bank.name}: {problem}.", output, "drive")
+        if self._disagreement(output):  # read again, as a garbled digit is still a number
             output = self._run.retry.briefly(self._bank.read)
-            if problem := self._draw_problem(output):
-                raise LoadFault(f"{supply}: {problem}.", output, "draw")
-        self._last_on = output
+            if problem := self._disagreement(output):
+                raise LoadFault(f"Supply {self._bank.name}: {problem}.", output, "draw")
         return output
-
-    def _draw_problem(self, output: OutputState) -> str | None:
-        before, rating = self._last_on or output, self._bank.rating
-        stepped = witness.step(self._load, before, output, rating, self._slack)
-        return self._disagreement(output) or stepped

@@ -3,6 +3,8 @@
 It looks and it switches. What a look means is decided in `procedures.soak_rules`.
 """
 
+from functools import partial
+
 from kelvinbench.drivers.roles import IdentityError, InstrumentError, OutputState
 from kelvinbench.engine.equipment import board
 from kelvinbench.engine.equipment.climate import Climate, Seen
@@ -13,6 +15,8 @@ from kelvinbench.job import Cell
 from kelvinbench.procedures import soak_rules as rules
 from kelvinbench.procedures.actions import Soak
 from kelvinbench.procedures.soak_rules import Event, State
+
+_NOTHING = Seen(None)
 
 
 class CellSoak:
@@ -26,6 +30,7 @@ class CellSoak:
         self._soak = soak
         self._progress = rules.begin(soak, had.stress_hours, had.powered_hours, parts)
         self._load = CellLoad(run, cell, soak.step) if soak.step.load_percent else None
+        self._look_at_chamber = partial(self.climate.look, None, self._load is not None)
         self._watch = TroubleWatch(run, cell.name)
         self._jumps_seen = run.pace.clock_jumps
         self._vouched = self._progress
@@ -41,7 +46,7 @@ class CellSoak:
 
     def look(self) -> None:
         """Observe, count, log, and then switch whatever is due. Raises BenchFault if one lasts."""
-        run, seen = self._run, Seen(None)
+        run, seen = self._run, _NOTHING
         now_s, retries = run.clock.monotonic(), run.retry.count
         self.due_s = now_s + rules.LOG_PERIOD_S
         try:
@@ -185,11 +190,7 @@ class CellSoak:
         self.due_s = moment_s + rules.seconds_to_next_look(self._soak, self._progress)
 
     def _in_band(self, seen: Seen) -> bool:
-        step = self._soak.step
-        return rules.in_band(step, seen.celsius_for(step.band), seen.humidity_percent)
-
-    def _look_at_chamber(self) -> Seen:
-        return self.climate.look(loaded=self._load is not None)
+        return rules.in_band(self._soak, seen.celsius_for(self._soak.band), seen.humidity_percent)
 
     def _log(self, status: str, seen: Seen, output: OutputState | None) -> None:
         hours = (self._progress.stress_s / 3600, self._progress.powered_s / 3600)

@@ -8,31 +8,36 @@ from kelvinbench.procedures.load import Load
 _MOST_OF_A_PART = 0.6
 
 
-def disagreement(
-    load: Load, ohms: Collection[float], seen: OutputState, rating: OutputRating, slack: float
-) -> str | None:
-    """With the load on. `slack` is the fraction that warmth, drift and gain may account for."""
-    driven, drawn = load.driven_and_drawn(seen.voltage_v, seen.current_a)
-    lowest, highest = load.expected(ohms, driven, rating, slack)
-    if lowest <= drawn <= highest:
-        return None
-    return (
-        f"it shows {drawn:.3g} {load.drawn_unit}, where the readings of the {len(ohms)} parts "
-        f"give {lowest:.3g} to {highest:.3g} {load.drawn_unit}"
-    )
+class Draw:
+    """What these parts draw with the load on. Each look is also held against the one before."""
 
+    def __init__(
+        self, load: Load, ohms: Collection[float], rating: OutputRating, slack: float, limit: float
+    ) -> None:
+        """`slack` is for warmth and gain, and `limit` for drift. Both are fractions."""
+        self._load = load
+        self._parts = len(ohms)
+        self._slack = slack
+        self._expected = [load.expected(ohms, rating, slack + drift) for drift in (0, limit)]
+        share = load.driven_and_drawn(load.part_v, load.part_a)[1]
+        # Between two looks, the supply's offset cancels.
+        self._least_step = max(_MOST_OF_A_PART * share, self._expected[0].draw_error / 2)
+        self._last: float | None = None
 
-def step(
-    load: Load, before: OutputState, now: OutputState, rating: OutputRating, slack: float
-) -> str | None:
-    """A change of about one part between two looks, in which the supply's offset cancels."""
-    was, drawn = (load.driven_and_drawn(o.voltage_v, o.current_a)[1] for o in (before, now))
-    share = load.driven_and_drawn(load.part_v, load.part_a)[1]
-    error = load.driven_and_drawn(rating.voltage_error_v, rating.current_error_a)[1]
-    if abs(drawn - was) <= max(_MOST_OF_A_PART * share, error / 2, slack * was):
+    def disagreement(self, seen: OutputState, aged: bool) -> str | None:
+        """The parts have `aged` if they have had stress since they were read."""
+        driven, drawn = self._load.driven_and_drawn(seen.voltage_v, seen.current_a)
+        lowest, highest = self._expected[aged].at(driven)
+        if not lowest <= drawn <= highest:
+            unit = self._load.drawn_unit
+            given = f"the readings of the {self._parts} parts give {lowest:.3g} to {highest:.3g}"
+            return f"it shows {drawn:.3g} {unit}, where {given} {unit}"
+        was = drawn if self._last is None else self._last
+        if abs(drawn - was) > self._least_step and abs(drawn - was) > self._slack * was:
+            way = "dropped" if drawn < was else "risen"
+            return f"the load has {way} from {was:.3g} to {drawn:.3g} {self._load.drawn_unit}"
+        self._last = drawn
         return None
-    way = "dropped" if drawn < was else "risen"
-    return f"the load has {way} from {was:.3g} to {drawn:.3g} {load.drawn_unit}"
 
 
 def overloads(load: Load, ohm: float, most_w: float) -> bool:

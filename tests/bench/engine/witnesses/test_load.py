@@ -107,7 +107,8 @@ def test_the_supply_misses_no_more_parts_than_is_said(
     else:
         drop = 1 + min(leads_ohm * parts / ohm, 0.05)
         seen = (load.part_v, left * load.part_a / drop * off + 1e-3 * error)
-    said = witness.disagreement(load, [ohm] * parts, OutputState(True, *seen, False), rating, 0.01)
+    draw = witness.Draw(load, [ohm] * parts, rating, 0.01, 0)
+    said = draw.disagreement(OutputState(True, *seen, False), aged=False)
     if not missing:
         assert said is None
     elif missing > load.unseen_parts(rating, 0.01) * 1.07:  # each is worth less behind the leads

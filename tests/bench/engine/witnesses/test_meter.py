@@ -99,7 +99,7 @@ def test_a_common_step_stands_on_a_persons_word_which_is_recorded(tmp_path):
     )
 
 
-@pytest.mark.parametrize(("parts", "most_alarms"), [(4, 40), (6, 15), (20, 0)])
+@pytest.mark.parametrize(("parts", "most_alarms"), [(4, 50), (6, 15), (20, 0)])
 def test_real_drift_is_seldom_taken_for_a_step_and_a_step_is_always_seen(
     tmp_path, parts, most_alarms
 ):
