@@ -12,7 +12,9 @@ def resume(
     station: options.NewStation = None,
     override: Annotated[
         str | None,
-        typer.Option(metavar="REASON", help="Accept a replaced instrument. The record keeps this."),
+        typer.Option(
+            metavar="REASON", help="Accept a replaced instrument, or take a reserved board."
+        ),
     ] = None,
 ) -> None:
     """Go on with a paused or interrupted run."""

@@ -15,7 +15,9 @@ INTERMITTENT = "reads well after a failure"
 
 
 def failure_of(run: Run, reading: rec.Reading) -> str | None:
-    return reading_failure(run.job.rules, reading, run.history.readings.get((reading.serial, 0)))
+    # A first reading that is taken again replaces the old one, and has not drifted from it.
+    first = run.history.readings.get((reading.serial, 0)) if reading.inspection else reading
+    return reading_failure(run.job.rules, reading, first)
 
 
 def unconfirmed(reading: rec.Reading, note: str) -> rec.Reading:

@@ -94,8 +94,8 @@ def _meter(job: Job, cell: Cell) -> Iterator[Witness]:
             yield Witness(
                 False,
                 f"Check standard {name} is loose: it allows {tolerance_ppm:g} ppm, and the drift "
-                f"limit is {limit_ppm:.0f} ppm. An error of the meter in the first inspection "
-                "could go unseen.",
+                f"limit is {round(limit_ppm, 2):g} ppm. An error of the meter in the first "
+                "inspection could go unseen.",
                 "Lower its tolerance_ppm, or use a better standard.",
             )
 

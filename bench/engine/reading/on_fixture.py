@@ -139,7 +139,8 @@ class FixtureInspection(Inspection):
 
     def _read(self, serial: str, operator: str) -> None:
         taken = self._taken.setdefault(serial, [])
-        taken.append(self.take(serial, self._port, operator, self._retest_notes.get(serial, "")))
+        note = self._retest_notes.get(serial, "seated again" if taken else "")
+        taken.append(self.take(serial, self._port, operator, note))
         reading = self.settled_by(taken)
         if reading is None:
             self.record_unconfirmed(last := taken[-1])

@@ -172,9 +172,8 @@ def test_a_newcomer_goes_through_a_screening_by_keyboard_alone(browser, tmp_path
     assert set(run.readings.operator) == {"Tech 1"}
     monkeypatch.setattr(document, "figures", lambda *_: None)
     report = " ".join(re.sub("<[^>]*>", " ", report_html([run.path])).split())
-    assert (
-        "1 reading set aside, by a retest or a repeated inspection, and not judged: P1." in report
-    )
+    assert "6 readings set aside, by a retest or a repeated inspection, and not judged" in report
+    assert report.count("Tech 1 seated again") == 5  # each failing part
     old, new = before.resistance_ohm.iloc[:2]
     assert f"P1 0 {old:#.7g} {new:#.7g} Tech 1 retest: POOR CONTACT" in report
 
