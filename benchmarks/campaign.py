@@ -33,7 +33,7 @@ WITHOUT = {
     "load": [(load.Draw, "disagreement", None), (load, "overloads", False)],
     "readings": [(readings, "needs_a_second", False)],
     "meter": [(meter, "has_stepped", False), (meter, "common_step", None)],
-    "identity": [(identity, "mismatch", None), (identity, "strangers", None)],
+    "identity": [(identity, name, None) for name in ("mismatch", "strangers", "another_batch")],
 }
 
 

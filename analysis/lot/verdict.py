@@ -128,7 +128,7 @@ def judge(rules: Rules, evidence: Evidence, time_utc: float = 0.0) -> Verdict:
                 if number == 0 and not rules.count_initial_rejects:
                     uncounted.add(serial)
                 break
-        if why := _tcr_failure(rules, by_part[serial].values()):
+        if why := tcr_failure(rules, by_part[serial].values()):
             failed.setdefault(serial, why)
     for check in evidence.manual_checks:
         for serial in check.failed:
@@ -155,7 +155,7 @@ def judge(rules: Rules, evidence: Evidence, time_utc: float = 0.0) -> Verdict:
     return Verdict(time_utc, verdict, summary, rules.describe(), defective, judged, failed, missing)
 
 
-def _tcr_failure(rules: Rules, readings: Iterable[Reading]) -> str | None:
+def tcr_failure(rules: Rules, readings: Iterable[Reading]) -> str | None:
     if rules.tcr_limit_ppm_per_c is not None:
         for reading, _, found in tcr.points(readings, rules.tcr_reference_c):
             if round(abs(found), 6) > rules.tcr_limit_ppm_per_c:

@@ -94,15 +94,6 @@ def claim_by_address(job: Job, claims: Claims) -> None:
         claims.take(address_key(address), f"{name} at {address}", wait_s=1.0)
 
 
-def take_boards(job: Job, folder: RunFolder, override: str | None) -> list[str]:
-    """Raises InputError if a paused run has one. Returns what the override set aside."""
-    keys: dict[str, str] = {}
-    for cell in job.cells:
-        for chamber in cell.chambers:
-            keys |= reservations.keys_of(job.station, cell.board_name, chamber)
-    return reservations.take_over(keys, folder.path, override)
-
-
 def claim_by_serial_number(job: Job, rig: Rig, claims: Claims) -> None:
     for name in job.instruments:
         with contextlib.suppress(InstrumentError):  # the run itself reports it

@@ -12,8 +12,8 @@ from kelvinbench.job import Cell
 
 _SENSORS = (
     "Check the temperature sensors",
-    "Check that the thermocouple lies among the parts and is plugged in, and check the chamber's "
-    "own sensor. The chamber may be hot, whatever they read.",
+    "Take care: the chamber may be hot. Check that the thermocouple lies among the parts and is "
+    "plugged in, and check the chamber's own sensor.",
 )
 _WHAT_TO_CHECK = {
     "sensors_disagree": _SENSORS,
@@ -34,8 +34,9 @@ _WHAT_TO_CHECK = {
 }
 _SEARCH = "Take the parts to the fixture. Each will be read there, to find the one at fault."
 _ANSWERS = {
-    "done": "Then answer done.",
-    "waive": "If you are sure that nothing is wrong with the bench, answer waive.",
+    "done": "Then answer done, even if you found nothing wrong.",
+    "waive": "If you are sure that the bench read right, now and before, answer waive. Parts may "
+    "then fail.",
     "skip": "If it cannot be put right, answer skip: these readings then do not count.",
 }
 _PROGRESS_HOURS = 1.0
@@ -60,7 +61,10 @@ def with_disputes_settled(run: Run, step: Callable[[], None]) -> None:
         asked[dispute.kind, dispute.cell] += 1
         if asked[dispute.kind, dispute.cell] > (most := run.station.witnesses.asks):
             _, advice = _WHAT_TO_CHECK[dispute.kind]
-            unsettled = f"That is not settled after {most} checks. {advice} Then resume the run."
+            unsettled = (
+                f"That is not settled after {most} checks. {advice} Then resume the run. If this "
+                "is normal for your bench, allow for it in the station's [witnesses] table."
+            )
             raise BenchFault(dispute.kind, f"{dispute} {unsettled}")
         run.record.event(dispute.kind, str(dispute), dispute.cell)
 

@@ -22,7 +22,7 @@ from kelvinbench.engine.run.host import kept_awake
 from kelvinbench.engine.surroundings import Provider, Surroundings
 from kelvinbench.guard import GuardKeeper
 from kelvinbench.job import Job, job_of, preflight
-from kelvinbench.station import Claims, Rig, run_holder
+from kelvinbench.station import Claims, Rig, reservations, run_holder
 
 Started = Callable[[Job], None]
 _GUARD_FINISHES_IN_S = 150.0
@@ -141,7 +141,7 @@ class _Session:
 
         def claim() -> None:
             custody.claim_by_address(job, claims)
-            held = custody.take_boards(job, folder, override) if needs_boards else []
+            held = reservations.take_over(job.places if needs_boards else {}, folder.path, override)
             self.overridden = [f"{what} Overridden: {override}" for what in held]
 
         self.surroundings = surroundings = open_surroundings(claim)

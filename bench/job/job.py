@@ -1,5 +1,7 @@
 """A lot, a plan and a station, read and put together, and what a check of them can find."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,10 +15,11 @@ from kelvinbench.data.record import History, RunFolder
 from kelvinbench.data.record.records import Extension
 from kelvinbench.job import placing
 from kelvinbench.procedures.actions import Action, actions_of
+from kelvinbench.procedures.bands import Band
 from kelvinbench.procedures.load import Load, part_voltage
 from kelvinbench.procedures.plan import Plan
 from kelvinbench.procedures.steps import LoadedStep, SoakStep
-from kelvinbench.station import OFFLINE, Rig, Station
+from kelvinbench.station import OFFLINE, Rig, Station, reservations
 
 _USUAL_TCR_PPM_PER_C = 100.0
 _RATED_RISE_C = 100.0
@@ -91,6 +94,20 @@ class Job:
         return self.lot.tolerance_percent / 100
 
     @cached_property
+    def finest_limit(self) -> float:
+        """The same, or the change that fails a part at a sweep's nearest point if that is less."""
+        tcr_limit = (self.rules.tcr_limit_ppm_per_c or math.inf) / 1e6
+        sweeps = (sweep.temperatures_c for sweep in self.plan.sweeps)
+        spans_c = (abs(c - points[0]) for points in sweeps for c in points if c != points[0])
+        return min(self.limit, tcr_limit * min(spans_c, default=math.inf))
+
+    @cached_property
+    def places(self) -> dict[str, str]:
+        """The boards and chambers that it needs, as a reservation knows them."""
+        used = ((cell.board_name, chamber) for cell in self.cells for chamber in cell.chambers)
+        return {k: v for each in used for k, v in reservations.keys_of(self.station, *each).items()}
+
+    @cached_property
     def tcr_bound(self) -> float:
         """As a fraction for each °C."""
         return (self.lot.tcr_ppm_per_c or _USUAL_TCR_PPM_PER_C) / 1e6
@@ -114,17 +131,16 @@ class Job:
 
     def temperatures_in(self, chamber: str) -> list[float]:
         """Every temperature that the run asks of this chamber."""
-        asked = [self.station.ambient_c, self.plan.reading.temperature_c]
-        for cell in self.cells:
-            if cell.oven == chamber:
-                asked += [limit for band in cell.plan.oven_bands for limit in band]
-            if cell.shock_chamber == chamber:
-                asked += [limit for band in cell.plan.shock_bands for limit in band]
-        return asked
+        limits = (limit for band in self._bands_in(chamber) for limit in band)
+        return [self.station.ambient_c, self.plan.reading.temperature_c, *limits]
 
     def widest_half_band_c(self, chamber: str) -> float:
-        bands = [b for cell in self.cells if cell.oven == chamber for b in cell.plan.oven_bands]
-        return max(((band.high_c - band.low_c) / 2 for band in bands), default=0.0)
+        return max(((b.high_c - b.low_c) / 2 for b in self._bands_in(chamber)), default=0.0)
+
+    def _bands_in(self, chamber: str) -> Iterator[Band]:
+        for cell in self.cells:
+            yield from cell.plan.oven_bands if cell.oven == chamber else ()
+            yield from cell.plan.shock_bands if cell.shock_chamber == chamber else ()
 
     def load(self, cell: placing.Cell, step: LoadedStep, parts: int | None = None) -> Load:
         assert cell.board

@@ -1,7 +1,7 @@
 """Checks that a station can do a plan to a lot, without touching an instrument."""
 
 import datetime
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from kelvinbench.data.errors import InputError
@@ -11,6 +11,7 @@ from kelvinbench.job.job import Finding, Job, Level, about_station
 from kelvinbench.job.timeline import estimated_hours, needs_a_person
 from kelvinbench.job.witnesses import witness_findings
 from kelvinbench.procedures.load import part_voltage
+from kelvinbench.station import reservations
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Preflight:
     timeline: list[tuple[str, float, float]]
     """Each action's title, start in UTC and length in hours."""
     finish_utc: float
+    reserved: Sequence[str] = ()
+    """What paused runs hold now. It may be free by the start, but an override would take it."""
 
     def messages(self, level: Level) -> list[str]:
         return [finding.message for finding in self.findings if finding.level == level]
@@ -31,7 +34,7 @@ class Preflight:
             raise InputError(*refusals, *([] if override else objections))
         if objections and not override:
             remedy = 'To go ahead anyway, add --override "the reason". The record keeps it.'
-            raise InputError(*objections, remedy)
+            raise InputError(*objections, *self.reserved, remedy)
 
 
 def preflight(job: Job, start_utc: float, done: Collection[str] = ()) -> Preflight:
@@ -50,7 +53,8 @@ def preflight(job: Job, start_utc: float, done: Collection[str] = ()) -> Preflig
         findings += capacity_findings(job, cell)
     findings += witness_findings(job)
     findings += (Finding("departure", text) for text in job.plan.departures)
-    return Preflight(list(dict.fromkeys(findings)), timeline, moment)
+    held = {} if done or job.station.in_process else reservations.held(job.places)
+    return Preflight(list(dict.fromkeys(findings)), timeline, moment, sorted({*held.values()}))
 
 
 def _sample(job: Job) -> Iterator[Finding]:

@@ -41,21 +41,27 @@ def reserve(keys: Mapping[str, str], run: Path) -> None:
             _file(key).write_bytes(bytes(run.resolve()))
 
 
+def held(keys: Mapping[str, str], but: Path | None = None) -> dict[str, str]:
+    """Those that a paused run has, each with a sentence that says so."""
+    holders = {key: _paused_holder(key) for key in keys}
+    return {
+        key: f"{keys[key]} holds the parts of the paused run {other}."
+        for key, other in holders.items()
+        if other not in (None, but and but.resolve())
+    }
+
+
 def take_over(keys: Mapping[str, str], run: Path, override: str | None) -> list[str]:
     """Raises InputError if a paused run has one, unless overridden. Returns what was overridden."""
-    held = {
-        key: other for key in keys if (other := _paused_holder(key)) not in (None, run.resolve())
-    }
-    said = [
-        f"{keys[key]} holds the parts of the paused run {other}." for key, other in held.items()
-    ]
+    taken = held(keys, but=run)
+    said = list(dict.fromkeys(taken.values()))
     if said and not override:
         remedy = 'Resume or abort that run. Or take its parts out, and add --override "the reason".'
         raise InputError(f"{said[0]} {remedy}")
-    for key in held:
+    for key in taken:
         with contextlib.suppress(OSError):
             _file(key).unlink()
-    return list(dict.fromkeys(said))
+    return said
 
 
 def _paused_holder(key: str) -> Path | None:

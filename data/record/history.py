@@ -56,6 +56,8 @@ class History:
         self.inspections: dict[tuple[str, int], rec.Inspection] = {}
         self.removals: dict[str, rec.Removal] = {}
         self.proofs: dict[str, rec.Proof] = {}
+        self.first_surplus: dict[str, float] = {}
+        """Of each cell's first trial of the load in this action, with the instruments of now."""
         self.last_ohm: dict[str, float] = {}
         """Each part's latest value, whether or not it stands."""
         self.first_checks: dict[str, rec.StandardCheck] = {}
@@ -101,6 +103,8 @@ class History:
                     self._stops.append(record)
             case rec.Proof():
                 self.proofs[record.cell] = record
+                if record.surplus is not None:
+                    self.first_surplus.setdefault(record.cell, record.surplus)
             case rec.Gap():
                 self._stops.clear()
                 self.dials.clear()
@@ -109,9 +113,12 @@ class History:
             case rec.Verdict():
                 self.verdict = record
             case rec.InstrumentUsed():
+                if self.instruments.get(record.name, record).serial != record.serial:
+                    self.first_surplus.clear()
                 self.instruments[record.name] = record
             case rec.StepDone():
                 self.done[record.key, record.cell] = record.time_utc
+                self.first_surplus.pop(record.cell, None)
             case rec.Extension():
                 self.extensions.append(record)
             case rec.Slope():

@@ -301,6 +301,8 @@ class Proof(Record):
     cell: str
     stress_hours: float
     powered_hours: float
+    surplus: float | None = None
+    """What a trial of the load drew beyond what the parts' readings give."""
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,8 @@ def show_preflight(job: Job, checked: Preflight, override: str | None) -> None:
             label = "overridden" if level == "objection" else level
             for message in checked.messages(level):  # type: ignore[arg-type]
                 console.print(Text.assemble((f"{label:<11}", style), printable(message)))
+    for message in checked.reserved:
+        console.print(Text.assemble((f"{'reserved':<11}", "yellow"), printable(message)))
     console.print(Text.assemble((f"{'rule':<11}", "cyan"), job.rules.describe()))
 
 

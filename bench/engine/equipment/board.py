@@ -13,11 +13,12 @@ from kelvinbench.engine.run import BenchFault, Dispute, Run
 from kelvinbench.engine.witnesses import load as witness
 from kelvinbench.job import Cell
 from kelvinbench.procedures.load import Load
-from kelvinbench.procedures.steps import LoadedStep
+from kelvinbench.procedures.steps import LoadedStep, SoakStep
 
 CONFIRM_AFTER_S = 2.0
 SupplyCheck = Callable[[OutputState], str | None]
 _TRIALS = 3
+_SPARE_MOST_A = 0.5  # within the rating of any relay card
 _TRIAL_AFTER_S = 120.0
 _UNPROVED = "since the load was last proved are taken back."
 
@@ -57,12 +58,25 @@ def isolate(run: Run, cell: Cell) -> None:
 
 def leads_are_proved(run: Run, cell: Cell, serial: str, status: str) -> bool:
     """False if its leads could be why the part reads open, or short."""
-    load = proof_load(run, cell)
+    load = proof_load(run, cell) or _spare_load(run, cell)
     if load is None:
         return False
     bank = LoadBank(run, cell)
     proves = bank.proves_open if status == rec.Status.OPEN else bank.proves_short
     return run.retry.patiently(lambda: proves(load, serial))
+
+
+def _spare_load(run: Run, cell: Cell) -> Load | None:
+    """For a cell that the plan never loads, if its board can give one part a proof."""
+    if not (cell.board and cell.board.supply and cell.board.relays):
+        return None
+    lot, limits, rating = run.job.lot, run.station.limits, LoadBank(run, cell).rating
+    volts = min(math.sqrt(lot.rated_power_w * lot.resistance_ohm), lot.max_voltage_v or math.inf)
+    load = Load(cell.board.wiring, 1, lot.resistance_ohm, volts, cell.board.wiring_ohm)
+    most_a = min(rating.current_a, limits.max_current_a, _SPARE_MOST_A)
+    proof = load.for_proof(rating).setup(rating, most_a, trip=False)
+    fits = proof.over_voltage_v <= min(rating.voltage_v, limits.max_voltage_v)
+    return load if fits and load.for_proof(rating).supply_a <= most_a else None
 
 
 def would_overload(run: Run, cell: Cell, ohm: float | None) -> bool:
@@ -121,14 +135,18 @@ def removal(run: Run, cell: Cell, serial: str, failure: str) -> list[rec.Record]
     return [removed, event] if proof_load(run, cell) else [removed]
 
 
-def supply_check(run: Run, cell: Cell, step: LoadedStep, load: Load) -> SupplyCheck:
-    """Holds a read-back of this load against the parts' latest values."""
+def _draw(run: Run, cell: Cell, step: LoadedStep, load: Load) -> witness.Draw:
     assert cell.board
     assert cell.board.supply
     job, history, supply = run.job, run.history, cell.board.supply
     ohms = [history.last_ohm.get(serial, job.lot.resistance_ohm) for serial in on_load(run, cell)]
     rating = run.rig.supply(supply.instrument).outputs[supply.number]
-    draw = witness.Draw(load, ohms, rating, job.load_slack(step), job.limit)
+    return witness.Draw(load, ohms, rating, job.load_slack(step), job.limit)
+
+
+def supply_check(run: Run, cell: Cell, step: LoadedStep, load: Load) -> SupplyCheck:
+    """Holds a read-back of this load against the parts' latest values."""
+    draw, history = _draw(run, cell, step, load), run.history
     had = history.exposure[cell.name]
     read_at = max((i.stress_hours for i in history.inspections.values()), default=0.0)
     return lambda seen: draw.disagreement(seen, aged=had.stress_hours > read_at)
@@ -136,27 +154,35 @@ def supply_check(run: Run, cell: Cell, step: LoadedStep, load: Load) -> SupplyCh
 
 def prove_contacts(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> None:
     """Prove that the load reaches every part that is still to have it."""
+    surplus = None
     if cell.scanned:
         _prove_by_volts(run, cell, bank)
     elif on_load(run, cell):
-        _prove_by_supply(run, cell, bank, step)
-    record_proof(run, cell)
+        surplus = _prove_by_supply(run, cell, bank, step)
+    record_proof(run, cell, surplus)
 
 
-def record_proof(run: Run, cell: Cell) -> None:
-    had = run.history.exposure[cell.name]
-    run.record.add(rec.Proof(run.clock.utc(), cell.name, had.stress_hours, had.powered_hours))
+def record_proof(run: Run, cell: Cell, surplus: float | None = None) -> None:
+    now, had = run.clock.utc(), run.history.exposure[cell.name]
+    run.record.add(rec.Proof(now, cell.name, had.stress_hours, had.powered_hours, surplus))
+
+
+def take_back_off_period(run: Run, cell: Cell) -> str:
+    """On a board that is not scanned, a part may have left it at any time in an off period."""
+    proof, had = run.history.proofs.get(cell.name), run.history.exposure[cell.name]
+    if cell.scanned or not proof or had.powered_hours != proof.powered_hours:
+        return ""
+    if any(of == cell.name and utc >= proof.time_utc for (_, of), utc in run.history.done.items()):
+        return ""  # that soak is over, and hours since then are of one with no load
+    return run.record.take_back(cell.name, proof.stress_hours, proof.powered_hours, _UNPROVED)
 
 
 def load_dispute(run: Run, cell: Cell, seen: str, search: bool = False) -> Dispute:
-    """On a board that is not scanned, a part may have left it at any time in an off period."""
-    proof, had = run.history.proofs.get(cell.name), run.history.exposure[cell.name]
-    if proof and not cell.scanned and had.powered_hours == proof.powered_hours:
-        seen += run.record.take_back(cell.name, proof.stress_hours, proof.powered_hours, _UNPROVED)
+    seen += take_back_off_period(run, cell)
     return Dispute("load_disagrees", cell.name, seen, search=search and not cell.scanned)
 
 
-def _prove_by_supply(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> None:
+def _prove_by_supply(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> float | None:
     serials, lot = on_load(run, cell), run.job.lot
     load = run.job.load(cell, step, len(serials))
     load = replace(load, part_v=min(load.part_v, math.sqrt(lot.rated_power_w * lot.resistance_ohm)))
@@ -167,8 +193,14 @@ def _prove_by_supply(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> 
         if not left:
             raise load_dispute(run, cell, f"Supply {bank.name}: {problem}.", search=True)
         run.pace.wait(_TRIAL_AFTER_S)
-    if problem := supply_check(run, cell, step, load)(seen):
+    draw, first = _draw(run, cell, step, load), run.history.first_surplus.get(cell.name)
+    problem = supply_check(run, cell, step, load)(seen)
+    if first is not None:
+        problem = problem or draw.departure(seen, first)
+    if problem:
         raise load_dispute(run, cell, f"Supply {bank.name}: {problem}.")
+    # A string's leads warm up by as much as a part, and an overload is meant to move its parts.
+    return draw.surplus(seen) if load.wiring == "parallel" and isinstance(step, SoakStep) else None
 
 
 def _prove_by_volts(run: Run, cell: Cell, bank: LoadBank) -> None:

@@ -26,14 +26,14 @@ class Seen(NamedTuple):
     trouble: str | None = None
     """Why these readings cannot be relied on, as a status word."""
     detail: str = ""
-    agreed: bool = True
-    """Whether the thermocouple and the controller agree, where the chamber has both."""
+    rival_c: float | None = None
+    """What the controller reads, if that differs from the thermocouple."""
     alive: bool = True
     """Whether the sensor beside the parts has moved since the last look."""
 
     def celsius_for(self, band: Band) -> float | None:
         """The temperature to judge by. If the witnesses differ, both must be in the band."""
-        return self.load_c if self.agreed or not band.holds(self.load_c) else self.chamber_c
+        return self.rival_c if self.rival_c is not None and band.holds(self.load_c) else self.load_c
 
     @property
     def values(self) -> tuple[float | None, float | None, float | None, float | None]:
@@ -52,12 +52,12 @@ class _Sensor:
         new = temperature.Stillness(run.station.witnesses, is_thermocouple)
         self._stillness = run.memory.sensors.setdefault(source, new)
         self._name = (
-            f"The thermocouple at {source}" if is_thermocouple else f"The sensor of {source}"
+            f"The thermocouple (channel {source})" if is_thermocouple else f"The sensor of {source}"
         )
 
     def watched(self, seen: Seen, celsius: float, now_s: float) -> Seen:
         if self._stillness.is_stuck(now_s, celsius):
-            detail = f"{self._name} stays at exactly {celsius:g} °C, as no live sensor does."
+            detail = f"{self._name} stays at exactly {celsius:g} °C. It may be broken."
             return seen._replace(trouble="sensor_stuck", detail=detail, alive=False)
         return seen if self._stillness.alive else seen._replace(alive=False)
 
@@ -170,27 +170,33 @@ class Climate:
         return Seen(*values, trouble, f"Chamber {self.name} {detail}.")
 
     def _compared(self, seen: Seen, load_c: float, loaded: bool) -> Seen:
-        now_s = self._run.clock.monotonic()
-        against_c = None if self._agrees(seen, load_c, loaded) else seen.chamber_c
-        if self._lag.lasts(now_s, load_c, against_c):
+        """A wide band or a warm load spares a person the question, but excuses no minute."""
+        now_s, rival_c = self._run.clock.monotonic(), self._rival(seen, load_c)
+        if rival_c is not None:
+            seen = seen._replace(rival_c=rival_c)
+            rival_c = None if temperature.agree(self._allowed, load_c, rival_c, loaded) else rival_c
+        if self._lag.lasts(now_s, load_c, rival_c):
             detail = (
-                f"In chamber {self.name}, the thermocouple at {self.source} reads {load_c:.1f} °C "
-                f"and the controller {against_c:.1f} °C. That has lasted "
-                f"{self._allowed.lag_minutes:g} min, so it is not lag."
+                f"In chamber {self.name}, the thermocouple (channel {self.source}) reads "
+                f"{load_c:.1f} °C and the controller {rival_c:.1f} °C. They have not come closer "
+                f"in {self._allowed.lag_minutes:g} min."
             )
-            return seen._replace(trouble="sensors_disagree", detail=detail, agreed=False)
-        seen = seen if against_c is None else seen._replace(agreed=False)
+            return seen._replace(trouble="sensors_disagree", detail=detail)
         return self._sensor.watched(seen, load_c, now_s)
 
-    def _agrees(self, seen: Seen, load_c: float, loaded: bool) -> bool:
-        allowed, chamber_c = self._allowed, seen.chamber_c
-        if chamber_c is None or temperature.agree(allowed, load_c, chamber_c, loaded):
-            return True
+    def _rival(self, seen: Seen, load_c: float) -> float | None:
+        allowed, chamber_c = self._run.station.witnesses, seen.chamber_c
+        if chamber_c is None or temperature.agree(allowed, load_c, chamber_c, False):
+            return None
         # Under a stored program, the loop that is read may be the zone that the load has left.
         if self._entry.program and abs((seen.setpoint_c or 0) - load_c) > _SAME_EXTREME_C:
-            return self._aims.get((self.name, self._first_loop), 0.0) is None
-        zones = (loop.read().temperature_c for loop in self._loops.values() if len(self._loops) > 1)
-        return any(c is not None and temperature.agree(allowed, load_c, c, loaded) for c in zones)
+            running = self._aims.get((self.name, self._first_loop), 0.0) is None
+            return None if running else chamber_c
+        zones = [loop.read().temperature_c for loop in self._loops.values() if len(self._loops) > 1]
+        nearest_c = min(
+            (c for c in (chamber_c, *zones) if c is not None), key=lambda c: abs(c - load_c)
+        )
+        return None if temperature.agree(allowed, load_c, nearest_c, False) else nearest_c
 
     def _restore(self, loop: int, setpoint_c: float | None) -> str:
         """Says what it found, if the set point was not the run's."""

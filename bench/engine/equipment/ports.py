@@ -42,21 +42,21 @@ class Port:
         meter = self._run.rig.ohmmeter(self.meter)
         fixed = range_for(meter, nominal_ohm, tolerance) or meter.ranges[-1]
         for _ in range(_STEADY_TRIES):
-            used, values = fixed, self._ohms(fixed)
-            if all(map(math.isinf, values)):
-                # Over the fixed range is not yet open: the part may only have shifted far.
-                used, values = meter.ranges[-1], self._ohms(meter.ranges[-1])
-                if all(map(math.isinf, values)):
-                    return Measured(Status.OPEN, None, None, used)
-                if min(values) < fixed.full_scale_ohm:
-                    continue
+            # Over the fixed range is not yet open: the part may only have shifted far.
+            for used in meter.ranges[meter.ranges.index(fixed) :]:
+                if not all(map(math.isinf, values := self._ohms(used))):
+                    break
+            else:
+                return Measured(Status.OPEN, None, None, used)
+            if used != fixed and min(values) < fixed.full_scale_ohm:
+                continue
             value, spread = statistics.median(values), max(values) - min(values)
             allowed = max(error_budget_ohm(value, tolerance), 2 * (used.error_ohm(value) or 0))
             if value < -SHORT_BELOW * nominal_ohm:
                 return Measured(Status.UNSTABLE, None, None, used, "negative: leads are crossed")
             if spread <= max(allowed, error_budget_ohm(nominal_ohm, tolerance)) < math.inf:
                 status = Status.SHORT if value < SHORT_BELOW * nominal_ohm else Status.OK
-                note = "" if used is fixed else "over the fixed range"
+                note = "" if used == fixed else "over the fixed range"
                 return Measured(status, float(f"{value:.10g}"), float(f"{spread:.4g}"), used, note)
         return Measured(Status.UNSTABLE, None, None, fixed, "the repeats do not agree")
 

@@ -90,7 +90,9 @@ class ScannerInspection(Inspection):
             self.run.record.add(unconfirmed(reading, "fails as mounted"))
             return reading
         self.run.record.add(reading)
-        return reading if reading.status == rec.Status.UNSTABLE else None
+        if reading.status != rec.Status.UNSTABLE:
+            return None
+        return next(filter(self.failure, taken[::-1]), reading)  # a person may keep a failure
 
     def _ask_about(self, doubtful: rec.Reading) -> None:
         """If that settles nothing, the part is left without a result."""
@@ -104,8 +106,8 @@ class ScannerInspection(Inspection):
                 f"{self.action.key}:{serial}:leads",
                 "confirm",
                 f"Check {board.position_of(self.cell, serial)}",
-                f"Its reading: {self.failure(reading) or reading.note}. Check that it is the right "
-                "part, and its joints and four leads. Then retest it, or skip it"
+                f"The reading is in doubt: {self.failure(reading) or reading.note}. Check that it "
+                "is the right part, and its joints and four leads. Then retest it, or skip it"
                 + ("." if unsteady else ", or keep the reading if the part itself has failed."),
                 ["retest", *["keep"] * (not unsteady), "skip"],
                 [serial],

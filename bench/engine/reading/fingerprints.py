@@ -14,6 +14,7 @@ from kelvinbench.job import Cell
 
 _KIND = "parts_misplaced"
 _MOST_SETTLE_MINUTES = 10.0
+_LEFT_OF_LOAD_HEAT_C = 30.0
 _AS_OHMS: dict[str, float] = {rec.Status.OPEN: identity.OPEN, rec.Status.SHORT: identity.SHORT}
 
 
@@ -26,6 +27,7 @@ def match_in_place(run: Run, cell: Cell) -> None:
         if not run.memory.rulings.get((_KIND, cell.name)):
             _match_on_board(run, cell, handled=standing == "handled")
     elif standing == "handled" and place != LOOSE:
+        board.take_back_off_period(run, cell)  # the person may put back what had come off
         serials, chamber = handling.listed_for(run, cell, place), handling.chamber_at(run, place)
         text = (
             f"The run was stopped, and these parts cannot be read where they are. Make sure that "
@@ -51,12 +53,29 @@ def match_readings(run: Run, cell: Cell, number: int) -> None:
     )
     noise = _noise(last.values()) + warming
     mismatch = identity.mismatch(cell.serials, known, found, noise, len(cell.serials))
+    # By chance, some values of another batch look like swaps.
+    if not (mismatch and len(mismatch.positions) == len(known)):
+        mismatch = identity.another_batch(known, found, noise) or mismatch
     ruling = run.memory.rulings.get((_KIND, cell.name))
     if mismatch and ruling != "waive":
         doubted = (taken[place] for place in mismatch.positions if place in found)
         run.record.add(*(unconfirmed(reading, "it reads as another part") for reading in doubted))
+        if mismatch.foreign and cell.scanned:
+            _disown_stress(run, cell)
         if not ruling:
             raise Dispute(_KIND, cell.name, mismatch.seen, ("waive", "skip"))
+
+
+def _disown_stress(run: Run, cell: Cell) -> None:
+    """Nobody knows since when other parts have had the stress, so none of these can pass."""
+    last = [done for (of, _), done in run.history.inspections.items() if of == cell.name][-1]
+    now, hours = run.clock.utc(), (last.stress_hours, last.powered_hours)
+    why = "since the last inspection are taken back, as other parts may have had them."
+    run.record.take_back(cell.name, *hours, why)
+    spared = board.on_load(run, cell)
+    run.record.add(
+        *(rec.Removal(now, s, cell.name, rec.UNSETTLED, *hours, last.cycles) for s in spared)
+    )
 
 
 def _match_on_board(run: Run, cell: Cell, handled: bool) -> None:
@@ -65,14 +84,15 @@ def _match_on_board(run: Run, cell: Cell, handled: bool) -> None:
     if not last:
         return
     climate, rules = Climate(run, cell.board.chamber), run.job.plan.reading
-    # A board that is still hot after a crash was not left for long. Its next inspection tells.
-    if not (handled or rules.band.holds(run.retry.patiently(climate.look).load_c)):
-        return
-    run.retry.patiently(lambda: climate.aim(rules.band.middle_c))
+    # A board that is still hot after a crash is read as it is, and so less finely.
+    as_it_is = not (handled or rules.band.holds(run.retry.patiently(climate.look).load_c))
     board.isolate(run, cell)
-    settle(run, cell, climate, rules.band, min(rules.settle_minutes, _MOST_SETTLE_MINUTES))
+    if not as_it_is:
+        run.retry.patiently(lambda: climate.aim(rules.band.middle_c))
+        settle(run, cell, climate, rules.band, min(rules.settle_minutes, _MOST_SETTLE_MINUTES))
     now_c = run.retry.patiently(climate.look).load_c or rules.temperature_c
     warmer_c = max(abs((reading.temperature_c or now_c) - now_c) for reading in last.values())
+    warmer_c += _LEFT_OF_LOAD_HEAT_C * as_it_is
     noise = _noise(last.values()) + run.job.tcr_bound * (warmer_c + 1)
     found, size = _scan(run, cell, known, known), cell.board.size
     changed = identity.strangers(cell.serials, known, found, noise, run.job.limit, handled)

@@ -167,11 +167,15 @@ class Inspection(abc.ABC):
         )
 
     def _vouch_for_earlier_readings(self) -> None:
-        """Readings from before a stop had no closing check, so the last of them is repeated."""
-        earlier = self.standards.good_readings()
-        if earlier and not self._repeats(last := earlier[-1], "resumed"):
+        """Readings from before a stop had no closing check, so the last of them is repeated.
+
+        First readings have no fingerprints to be matched with, so a scanner repeats them all.
+        """
+        earlier = self.standards.good_readings()[::-1]
+        repeated = earlier if self.cell.scanned and self.action.number == 0 else earlier[:1]
+        if last := next((r for r in repeated if not self._repeats(r, "resumed")), None):
             now, cell = self.run.clock.utc(), self.cell.name
-            why = f"Part {last.serial} reads otherwise than before the stop, so all are read again."
+            why = f"Part {last.serial} has changed since the stop, so all are read again."
             self.run.record.add(
                 rec.ReadingsVoided(now, cell, self.action.number, why),
                 rec.Event(now, "inspection_redone", why, cell),
@@ -184,7 +188,9 @@ class Inspection(abc.ABC):
         if passed and (self.cell.scanned or any(map(self.needs_a_second, taken))):
             first = passed[0]
             if not (self._repeats(first, "after") or self._repeats(first, "after")):
-                seen = f"Part {first.serial} reads otherwise than at the start of this inspection."
+                seen = (
+                    f"Part {first.serial} does not read as it did at the start of this inspection."
+                )
                 self.standards.doubt(seen)
 
     def _repeats(self, earlier: rec.Reading, moment: str) -> bool:

@@ -52,7 +52,9 @@ def _earlier_failure(run: Run, now: rec.Reading) -> str | None:
         and not (last and last.time_utc > removed.time_utc)
     ):
         return f"{removed.failure} at {removed.stress_hours:.6g} h"
-    if last and (why := failure_of(run, last)) and readings.has_recovered(run.job, last, now):
+    if not last or failure_of(run, replace(now, inspection=last.inspection)):
+        return None
+    if (why := failure_of(run, last)) and readings.has_recovered(run.job, last, now):
         return f"{why} at inspection {last.inspection}"
     return None
 

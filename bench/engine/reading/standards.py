@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Callable
 from dataclasses import replace
 
+from kelvinbench.analysis.lot.verdict import tcr_failure
 from kelvinbench.data.record import records as rec
 from kelvinbench.engine.equipment.ports import Port
 from kelvinbench.engine.judging import failure_of, unconfirmed
@@ -51,10 +52,16 @@ class Standards:
         """Once all the parts are read. If a person could not settle a step, they do not count."""
         if not self.names and (step := self._common_step()):
             self._step = step
-            self.doubt(f"Every part has changed by {step * 1e6:+.0f} ppm. Real drift is less even.")
-        if self._ruling == "skip" and (self._step or self._in_doubt):
+            even = "Real drift differs more from part to part, so the meter may have changed."
+            self.doubt(f"Many parts have changed alike, by {step * 1e6:+.0f} ppm. {even}")
+        step, changes = self._step, self._changes(self._first_of)
+        # If the parts have moved with the standard, it was the meter, whatever anyone says.
+        common = statistics.median(changes) if self.names and changes else 0.0
+        if (self._ruling == "skip" and (step or self._in_doubt)) or abs(common - step) < abs(
+            common
+        ):
             # A part that fails with the step and without it has failed.
-            step, good = self._step, self.good_readings()
+            good = self.good_readings()
             doubted = (r for r in good if not (step and self._fails(r, 0) and self._fails(r, step)))
             self._run.record.add(*(unconfirmed(r, "the meter is in doubt") for r in doubted))
 
@@ -90,37 +97,60 @@ class Standards:
         if not (first and history.readings):  # until a part is read, any level is as good
             return 0.0
         step = (deviation_ppm - (first.deviation_ppm or 0)) / 1e6
-        decides = self._number > 0 and any(
-            self._fails(r, 0) != self._fails(r, step) for r in self.good_readings()
-        )
-        return step if meter.has_stepped(self._run.job, step, noise, decides) else 0.0
+        return step if meter.has_stepped(self._run.job, step, noise, self._decides(step)) else 0.0
+
+    def _first_of(self, now: rec.Reading) -> rec.Reading | None:
+        return self._run.history.readings.get((now.serial, 0))
+
+    def _last_of(self, now: rec.Reading) -> rec.Reading | None:
+        return self._run.history.last_result(now.serial, now.cell)
+
+    def _changes(self, earlier: Callable[[rec.Reading], rec.Reading | None]) -> list[float]:
+        return [
+            now.resistance_ohm / was.resistance_ohm - 1
+            for now in self.good_readings()
+            if (was := earlier(now)) and was.resistance_ohm and now.resistance_ohm
+            if now.setpoint_c is None
+        ]
 
     def _common_step(self) -> float | None:
-        run, changes, rates, noises = self._run, [], [], []
+        """Since the last inspection; or since the first, as small steps may add up."""
+        job, rates, noises = self._run.job, [], [0.0]
         for now in self.good_readings():
-            last = run.history.last_result(now.serial, now.cell)
-            first = run.history.readings.get((now.serial, 0))
-            if (
-                not (last and last.resistance_ohm and now.resistance_ohm)
-                or now.setpoint_c is not None
-            ):
+            last, first = self._last_of(now), self._first_of(now)
+            if not (last and last.resistance_ohm):
                 continue
-            changes.append(now.resistance_ohm / last.resistance_ohm - 1)
-            noises.append(_TCR_SCATTER * readings.warming(run.job, last, now))
+            noises.append(_TCR_SCATTER * readings.warming(job, last, now))
             had, has = (r.stress_hours + r.cycles for r in (last, now))
             if had and first and first.resistance_ohm:
                 rates.append((last.resistance_ohm / first.resistance_ohm - 1) * (has - had) / had)
-        usual = statistics.median(rates) if rates else 0.0
-        return meter.common_step(run.job, changes, usual, max(noises, default=0.0))
+        usual, noise = statistics.median(rates) if rates else 0.0, max(noises)
+        if step := meter.common_step(
+            job, self._changes(self._last_of), usual, noise, self._decides
+        ):
+            return step
+        changes = self._changes(self._first_of)
+        step = meter.common_step(job, changes, 0.0, noise, self._decides)
+        if not (step or self._cell.scanned):  # a fixture has no second pass to show a step half way
+            step = meter.step_of_some(job, changes, noise)
+        return step if step and self._decides(step) else None
+
+    def _decides(self, step: float) -> bool:
+        """Whether any part's result turns on it."""
+        good = self.good_readings() if self._number else []
+        return any(self._fails(reading, 0) != self._fails(reading, step) for reading in good)
 
     def _fails(self, reading: rec.Reading, step: float) -> bool:
-        ohm = (reading.resistance_ohm or 0) / (1 + step)
-        return bool(failure_of(self._run, replace(reading, resistance_ohm=ohm)))
+        run = self._run
+        reading = replace(reading, resistance_ohm=(reading.resistance_ohm or 0) / (1 + step))
+        earlier = (run.history.readings.get((reading.serial, n)) for n in range(self._number))
+        swept = [*filter(None, earlier), reading] if reading.setpoint_c is not None else []
+        return bool(failure_of(run, reading) or tcr_failure(run.job.rules, swept))
 
     def _failed(self, check: rec.StandardCheck, step: float) -> BenchFault:
         name = f"Check standard {check.standard}"
         if check.status == "stepped":
-            limit = f"The limit for a part is {self._run.job.limit * 1e6:.0f} ppm."
+            limit = f"A change of {self._run.job.finest_limit * 1e6:.0f} ppm can fail a part."
             seen = f"{name} reads {step * 1e6:+.0f} ppm from its first reading on {check.meter}."
             return self._dispute(f"{seen} {limit}")
         reads = f"is {check.deviation_ppm:+.0f} ppm out" if check.deviation_ppm else check.status

@@ -59,7 +59,8 @@ class Desk:
         )
         waiting = rec.StateChange(now, rec.State.WAITING, title)
         # A prompt left open by a stop is the same prompt still, unless a part may since have moved.
-        if last and last.key == key and kind != "part" and not history.last_answer:
+        same = last and replace(last, time_utc=now, id=number) == prompt
+        if last and same and kind != "part" and not history.last_answer:
             prompt = last
             record.add(waiting)
         else:

@@ -97,7 +97,8 @@ class CellLoad:
         run, cell = self._run, self._cell
         run.record.event("load_fault", str(fault), cell.name)
         if fault.cause == "draw" and not cell.scanned:
-            raise board.load_dispute(run, cell, str(fault))
+            # No part can be missing from a string that conducts, so there a part has changed.
+            raise board.load_dispute(run, cell, str(fault), self._load.wiring == "series")
         if self._good_looks >= _GOOD_LOOKS_TO_FORGIVE:
             self._faults = 0
         self._good_looks = 0

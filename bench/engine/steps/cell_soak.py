@@ -3,8 +3,6 @@
 It looks and it switches. What a look means is decided in `procedures.soak_rules`.
 """
 
-from functools import partial
-
 from kelvinbench.drivers.roles import IdentityError, InstrumentError, OutputState
 from kelvinbench.engine.equipment import board
 from kelvinbench.engine.equipment.climate import Climate, Seen
@@ -30,7 +28,6 @@ class CellSoak:
         self._soak = soak
         self._progress = rules.begin(soak, had.stress_hours, had.powered_hours, parts)
         self._load = CellLoad(run, cell, soak.step) if soak.step.load_percent else None
-        self._look_at_chamber = partial(self.climate.look, None, self._load is not None)
         self._watch = TroubleWatch(run, cell.name)
         self._jumps_seen = run.pace.clock_jumps
         self._vouched = self._progress
@@ -101,6 +98,9 @@ class CellSoak:
         """Stop counting and take the load off. False if that is not confirmed."""
         self._advance(Event.FAULT)
         return self._load is None or self._load.take_off(tell=False)
+
+    def _look_at_chamber(self) -> Seen:
+        return self.climate.look(None, self._load is not None and self._load.on)
 
     def _out_of_band(self, seen: Seen, now_s: float) -> None:
         run, step, faults = self._run, self._soak.step, self._run.station.faults

@@ -54,10 +54,11 @@ def _pulse(run: Run, cell: Cell, bank: LoadBank, action: Overload) -> str | None
     disagreement = board.supply_check(run, cell, step, load)
     run.retry.patiently(lambda: bank.prepare(load, serials))
     run.record.add(Pulse(clock.utc(), action.key, cell.name, None, None, None, "started"))
-    started_s, seen, problem = clock.monotonic(), None, None
+    started_s, seen, problem, doubt = clock.monotonic(), None, None, None
     try:
         seen = bank.switch_on()
-        while not (problem := load.problem(seen, tolerance) or disagreement(seen)):
+        while not (problem := load.problem(seen, tolerance)):
+            doubt = doubt or disagreement(seen)
             left_s = started_s + step.seconds - clock.monotonic()
             if left_s < 0.01:
                 break
@@ -73,6 +74,11 @@ def _pulse(run: Run, cell: Cell, bank: LoadBank, action: Overload) -> str | None
         seconds = clock.monotonic() - started_s
     if seconds > step.seconds + _MOST_OVERRUN_S:
         problem = problem or f"it lasted {seconds:.1f} s."
+    if seen and doubt and not problem:  # a part that changes in it takes no load from the rest
+        explained = board.remove_failed_parts(run, cell) or (
+            cell.scanned and not board.supply_check(run, cell, step, load)(seen)
+        )
+        problem = None if explained else doubt
     volts, amps = (seen.voltage_v, seen.current_a) if seen else (None, None)
     status = "faulty" if problem else "given"
     run.record.add(Pulse(clock.utc(), action.key, cell.name, seconds, volts, amps, status))

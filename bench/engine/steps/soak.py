@@ -89,6 +89,8 @@ class Soaks:
         try:
             seen = task.climate.look()
             run.record.log(task.cell.name, seen.trouble or "waiting", *seen.values)
+            if seen.trouble == "setpoint_changed":
+                run.record.event(seen.trouble, seen.detail, task.cell.name)
         except InstrumentError:
             run.record.log(task.cell.name, "no_answer")
 
@@ -110,7 +112,10 @@ class Soaks:
                 if not task.halt():
                     raise self._faults[chamber]
             cells = ", ".join(task.cell.name for task in mates)
-            message = f"{self._faults[chamber]} Stopped until that is seen to: {cells}."
+            message = (
+                f"{self._faults[chamber]} These cells wait until the others reach their next "
+                f"inspection: {cells}. To see to it sooner, pause the run and resume it."
+            )
             run.record.event("cells_held", message)
         if not climate.by_hand:
             for task in mates:

@@ -25,6 +25,7 @@ _FURTHEST_SHIFT = 3
 class Mismatch(NamedTuple):
     seen: str
     positions: list[int]
+    foreign: bool = False
 
 
 def mismatch(
@@ -61,7 +62,8 @@ def strangers(
     places = [place for place in known if place in found]
     common, rest = _residuals(known, found)
     lost = [p for p in places if _is_sound(known[p]) and not _is_sound(found[p])]
-    off = lost + [p for p, own in rest.items() if abs(own) > noise + _DRIFT_SCATTER * abs(common)]
+    near = noise + _DRIFT_SCATTER * abs(common) if len(rest) >= _LEAST_PARTS else limit + noise
+    off = lost + [place for place, own in rest.items() if abs(own) > near]
     many_are_off = len(off) >= max(2, len(places) / 2)
     typical = statistics.median(map(abs, rest.values())) if len(rest) >= _LEAST_PARTS else 0.0
     as_if_new = typical > max(noise, _spread(known) / 2)
@@ -72,9 +74,31 @@ def strangers(
     alone = common * (len(rest) < _LEAST_PARTS)
     changed = lost + [p for p, own in rest.items() if abs(own + alone) > limit + noise]
     if handled and changed:
-        seen = f"Part {some_of(serials[place] for place in changed)} does not read as it did."
+        seen = (
+            some_of(
+                (
+                    f"Part {serials[p]} read {_said(known[p])}, and now {_said(found[p])}"
+                    for p in changed
+                ),
+                3,
+            )
+            + "."
+        )
         return Mismatch(f"{seen} It may be another part, or loose.", changed)
     return None
+
+
+def another_batch(known: Ohms, found: Ohms, noise: float) -> Mismatch | None:
+    """Nearly all have moved, both ways, and yet lie as close together as before."""
+    common, rest = _residuals(known, found)
+    far = max(_CLEARLY * noise, _spread(known) / 6)
+    moved = [own + common for own in rest.values() if min(abs(own), abs(own + common)) > far]
+    if len(moved) < max(_LEAST_PARTS + 1, 0.6 * len(found)) or not min(moved) < 0 < max(moved):
+        return None
+    if _spread(found) > 2.5 * _spread(known) or statistics.pstdev(moved) < 0.7 * _spread(known):
+        return None
+    seen = f"{len(moved)} of {len(found)} parts do not read as they did. They may be other parts."
+    return Mismatch(seen, list(known), foreign=True)
 
 
 def _whole_board(known: Ohms, found: Ohms, noise: float, parts: int, size: int) -> str | None:
@@ -117,6 +141,10 @@ def _shuffled(known: Ohms, found: Ohms, noise: float) -> list[int]:
 def _moved(found: Ohms, origin: int, direction: int) -> Ohms:
     """What was found, by where it came from if each part went to `origin + direction * place`."""
     return {(place - origin) * direction: ohm for place, ohm in found.items()}
+
+
+def _said(ohm: float) -> str:
+    return {OPEN: "open", SHORT: "short"}.get(ohm, f"{ohm:.7g} Ω")
 
 
 def _is_sound(ohm: float) -> bool:

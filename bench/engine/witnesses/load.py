@@ -17,7 +17,8 @@ class Draw:
         """`slack` is for warmth and gain, and `limit` for drift. Both are fractions."""
         self._load = load
         self._parts = len(ohms)
-        self._slack = slack
+        self._slack, self._limit = slack, limit
+        self._siemens = sum(1 / ohm for ohm in ohms)
         self._expected = [load.expected(ohms, rating, slack + drift) for drift in (0, limit)]
         share = load.driven_and_drawn(load.part_v, load.part_a)[1]
         # Between two looks, the supply's offset cancels.
@@ -31,13 +32,24 @@ class Draw:
         if not lowest <= drawn <= highest:
             unit = self._load.drawn_unit
             given = f"the readings of the {self._parts} parts give {lowest:.3g} to {highest:.3g}"
-            return f"it shows {drawn:.3g} {unit}, where {given} {unit}"
+            return f"the load is {max(drawn, 0):.3g} {unit}, where {given} {unit}"
         was = drawn if self._last is None else self._last
         if abs(drawn - was) > self._least_step and abs(drawn - was) > self._slack * was:
             way = "dropped" if drawn < was else "risen"
             return f"the load has {way} from {was:.3g} to {drawn:.3g} {self._load.drawn_unit}"
         self._last = drawn
         return None
+
+    def surplus(self, seen: OutputState) -> float:
+        """The amps that a parallel board draws beyond what the readings give."""
+        return seen.current_a - seen.voltage_v * self._siemens
+
+    def departure(self, seen: OutputState, first_surplus: float) -> str | None:
+        """Against an earlier trial the supply's own error cancels, so one part can be missed."""
+        due = seen.current_a - self.surplus(seen) + first_surplus
+        if abs(seen.current_a - due) <= max(self._least_step, (self._slack + self._limit) * due):
+            return None
+        return f"the load is {seen.current_a:.3g} A, and with these parts it was {due:.3g} A"
 
 
 def overloads(load: Load, ohm: float, most_w: float) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from kelvinbench.job import Job
 
@@ -15,20 +15,28 @@ _USUAL_SCATTER = 0.15
 
 def has_stepped(job: Job, step: float, noise: float, decides: bool) -> bool:
     """`step` is the standard's change, as a fraction. It `decides` if a result turns on it."""
-    allowed = job.limit * job.station.witnesses.standard_percent_of_limit / 100
+    allowed = job.finest_limit * job.station.witnesses.standard_percent_of_limit / 100
     return abs(step) > noise and (decides or abs(step) > allowed)
 
 
-def common_step(job: Job, changes: Sequence[float], usual: float, noise: float) -> float | None:
-    """The step that all parts took since the last inspection, if drift does not explain it.
+def common_step(
+    job: Job,
+    changes: Sequence[float],
+    usual: float,
+    noise: float,
+    decides: Callable[[float], bool] = lambda _: False,
+) -> float | None:
+    """The step that all parts took since an earlier inspection, if drift does not explain it.
 
     `usual` is the change that their earlier drift would give, and `noise` one reading's scatter.
     """
     if len(changes) < _LEAST_PARTS:
         return None
     step = statistics.median(changes)
-    allowed = job.limit * job.station.witnesses.standard_percent_of_limit / 100
-    if abs(step) <= max(2 * allowed, 2 * abs(usual), 10 * noise):
+    allowed = job.finest_limit * job.station.witnesses.standard_percent_of_limit / 100
+    if abs(step) <= max(2 * abs(usual), 10 * noise) or not (
+        abs(step) > 2 * allowed or decides(step)
+    ):
         return None
     # A few parts that have failed, or are swapped, hide no step.
     most = 2 * len(changes) / 3
@@ -40,3 +48,10 @@ def common_step(job: Job, changes: Sequence[float], usual: float, noise: float) 
         return None
     explained = math.hypot(_ALIKE_WITHIN * step, _USUAL_SCATTER * usual, noise)
     return step if statistics.stdev(along) < explained else None
+
+
+def step_of_some(job: Job, changes: Sequence[float], noise: float) -> float | None:
+    """The step by which all the parts beyond the limit stand apart from all the others."""
+    within = [change for change in changes if abs(change) <= job.limit]
+    drift = statistics.median(within) if within else 0.0
+    return common_step(job, [c - drift for c in changes if abs(c) > job.limit], drift, noise)

@@ -31,7 +31,7 @@ def agree(job: Job, one: Reading, other: Reading) -> bool:
     if one.status != Status.OK or other.status != Status.OK:
         return one.status == other.status
     ohm, other_ohm = one.resistance_ohm or 0.0, other.resistance_ohm or 0.0
-    of_limit = job.limit * job.station.witnesses.repeat_percent_of_limit / 100
+    of_limit = job.finest_limit * job.station.witnesses.repeat_percent_of_limit / 100
     allowed = max(of_limit, noise(one.meter_error_ohm, one.spread_ohm, ohm))
     return abs(other_ohm - ohm) <= ohm * (allowed + warming(job, one, other))
 

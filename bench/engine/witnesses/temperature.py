@@ -9,7 +9,7 @@ _LEAST_STILL_LOOKS = 5
 # A controller holds its own sensor steady, so that one may rest for longer.
 _CONTROLLER_PATIENCE = 6
 _FINE_STEP_C = 0.025
-_CLOSING_C = 1.0
+_CLOSING_C, _CLOSING_SHARE = 1.0, 0.1
 
 
 def agree(allowed: Allowances, load_c: float, chamber_c: float, loaded: bool) -> bool:
@@ -30,7 +30,8 @@ class Lag:
         """`chamber_c` is None while the two agree."""
         side = 0 if chamber_c is None else int(math.copysign(1, chamber_c - load_c))
         unbroken = side == self._side and now_s - self._seen_s <= LONGEST_COUNTED_GAP_S
-        if not unbroken or (load_c - self._since_c) * side >= _CLOSING_C:
+        enough_c = min(_CLOSING_C, _CLOSING_SHARE * abs((chamber_c or 0) - load_c))
+        if not unbroken or (load_c - self._since_c) * side >= enough_c:
             self._since_s, self._since_c = now_s, load_c
         self._side, self._seen_s = side, now_s
         return bool(side) and now_s - self._since_s >= self._patience_s

@@ -34,6 +34,7 @@ def test_a_paused_run_keeps_its_board_and_matches_its_parts_after_an_override(tm
             eventually(lambda: status(first).get("stress_hours"))
             assert kelvinbench("pause", first).returncode == 0
         other = run(READ_ONLY, second, range(7, 13))
+        assert "holds the parts of the paused run" in kelvinbench("check", *other[1:-2]).stdout
         refused = kelvinbench(*other)
         assert (refused.returncode, second.exists()) == (2, False)
         assert f"holds the parts of the paused run {first}" in refused.stderr

@@ -1,8 +1,11 @@
+import itertools
 import signal
+from functools import partial
 from random import Random
 
 import pytest
 
+from kelvinbench.engine.reading.inspection import Inspection
 from kelvinbench.engine.witnesses import identity
 from kelvinbench.sim.faults import Fault
 
@@ -10,6 +13,7 @@ from support.mishaps import (
     ACCEPTED,
     REJECTED,
     STOPPED,
+    UNSETTLED,
     at,
     life,
     mended,
@@ -24,7 +28,7 @@ MOVES = {
     "shifted": (Fault("shifted", "A"), "shifted by +1"),
     "swapped": (Fault("swapped", "A", size=5, channel=2), "parts 2 and 5 are swapped"),
     "another lot": (Fault("other_parts", "A"), "other parts"),
-    "one missing": (Fault("parts_off", "A", channel=4), "Part 4 does not read as it did"),
+    "one missing": (Fault("parts_off", "A", channel=4), "Ω, and now open"),
 }
 
 
@@ -127,3 +131,42 @@ def test_a_move_that_could_fail_a_sound_part_is_recognised(count, way):
         if any(abs(ohm / known[place] - 1) > limit for place, ohm in enumerate(moved)):
             missed += not identity.mismatch(serials, known, dict(enumerate(moved)), 4e-5, count)
     assert missed <= 1
+
+
+@pytest.mark.parametrize(("value", "ending"), [(1, UNSETTLED), (1.2, ACCEPTED)])
+def test_other_parts_on_a_board_that_is_still_hot_fail_none_of_ours(tmp_path, value, ending):
+    bench = life(tmp_path, quantity=10)
+    at(bench, 1, partial(signal.raise_signal, signal.SIGTERM)).run()
+    bench.sim.inject(Fault("other_parts", "A", size=value))
+    assert (outcome(bench.resume()), bench.attributes["defective"]) == (ending, 0)
+    assert bench.attributes["stress_hours"] <= bench.sim.truth()["parts"]["1"]["stress_hours"]
+
+
+def test_a_swap_during_a_pause_in_the_first_inspection_spoils_no_first_reading(tmp_path):
+    bench, take, takes = life(tmp_path), Inspection.take, itertools.count(1)
+
+    def pausing(*what):
+        if next(takes) == 9:
+            signal.raise_signal(signal.SIGINT)
+        return take(*what)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Inspection, "take", pausing)
+        bench.run().sim.inject(Fault("swapped", "A", size=5, channel=1))
+        bench.resume()
+    good = bench.table("readings").query("status == 'ok'")
+    assert good.groupby("serial").resistance_ohm.std().max() < 0.05
+
+
+@pytest.mark.parametrize(("parts", "least_found"), [(6, 0.85), (20, 0.98)])
+def test_another_batch_is_told_from_failures_and_drift(parts, least_found):
+    random, found, alarms = Random(1), 0, 0
+    for _ in range(300):
+        known, other = ({p: random.uniform(995, 1005) for p in range(parts)} for _ in range(2))
+        found += bool(identity.another_batch(known, other, 2e-5))
+        drift, failed = random.uniform(-0.02, 0.02), random.randrange(parts // 2 + 1)
+        aged = {p: ohm * (1 + drift * random.gauss(1, 0.1)) for p, ohm in known.items()}
+        aged |= {p: aged[p] * (1 + random.uniform(-0.005, 0.005)) for p in range(failed)}
+        alarms += bool(identity.another_batch(known, aged, 2e-5))
+    assert found >= 300 * least_found
+    assert alarms <= 3

@@ -1,10 +1,12 @@
 import re
+import signal
 from functools import partial
 
 import pytest
 from hypothesis import given, strategies as st
 
 from kelvinbench.drivers.roles import OutputRating, OutputState
+from kelvinbench.engine.equipment.load_bank import LoadBank
 from kelvinbench.engine.witnesses import load as witness
 from kelvinbench.procedures.load import Load
 from kelvinbench.sim.faults import Fault
@@ -40,7 +42,7 @@ def test_a_board_that_draws_too_little_or_too_much_gets_no_hour(tmp_path, fault)
     bench = at_each_mounting(small(tmp_path), fault).run()
     assert (outcome(bench), bench.attributes["stress_hours"]) == (STOPPED, 0)
     assert re.search(
-        r"shows 0.(11|235) A.* 20 parts give 0.18\d to 0.21", questions(bench).text.iloc[0]
+        r"load is 0.(11|235) A.* 20 parts give 0.18\d to 0.21", questions(bench).text.iloc[0]
     )
 
 
@@ -113,3 +115,36 @@ def test_the_supply_misses_no_more_parts_than_is_said(
         assert said is None
     elif missing > load.unseen_parts(rating, 0.01) * 1.07:  # each is worth less behind the leads
         assert said
+
+
+def test_a_step_of_one_part_is_not_forgotten_when_the_check_finds_nothing(tmp_path):
+    bench = small(tmp_path)
+    lost = Fault("parts_off", "A", size=1)
+    at(bench, 1, lost, lambda: at_each_mounting(bench, lost)).run()
+    assert outcome(bench) == STOPPED
+    assert "is 0.19 A, and with these parts it was 0.2 A" in questions(bench).text.iloc[1]
+    assert outcome(bench.resume()) == STOPPED
+
+
+def test_a_pause_in_an_off_period_hides_no_missing_part(tmp_path):
+    bench = Bench.of(tmp_path, SHORT_LIFE.replace("= 30", "= 90"), no_relays, quantity=20)
+    at(bench, 1.7, Fault("parts_off", "A", size=9))
+    bench.when(lambda _: bench.sim.now_s > 3.5 * 3600, partial(signal.raise_signal, signal.SIGINT))
+    assert 2 < bench.run().attributes["stress_hours"] < 3
+    assert outcome(bench.resume()) == ACCEPTED
+
+
+def test_a_part_that_shifts_in_an_overload_rejects_after_one_pulse(tmp_path):
+    bench = Bench.of(tmp_path, "short-time-overload", quantity=10, resistance_ohm=500)
+    switch_on = LoadBank.switch_on
+
+    def shifting(bank):
+        seen = switch_on(bank)
+        if seen.voltage_v > 10:
+            bench.sim.shift_part("3", 1.5e6)
+        return seen
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(LoadBank, "switch_on", shifting)
+        assert bench.run().attributes["verdict"] == "reject"
+    assert list(bench.table("pulses").status) == ["started", "given", "ok"]

@@ -9,6 +9,7 @@ from kelvinbench.engine.reading.inspection import Inspection
 from kelvinbench.engine.witnesses import meter
 from kelvinbench.sim.faults import Fault
 
+from support.benches import Bench
 from support.mishaps import (
     ACCEPTED,
     REJECTED,
@@ -17,6 +18,7 @@ from support.mishaps import (
     at,
     life,
     mended,
+    no_relays,
     no_standard,
     outcome,
     questions,
@@ -110,3 +112,39 @@ def test_real_drift_is_seldom_taken_for_a_step_and_a_step_is_always_seen(
         step = meter.common_step(job, [9e-4 + 5e-5 * each for each in drift], 0, 2e-6)
         assert step == pytest.approx(9.5e-4, rel=0.02)
     assert alarms <= most_alarms
+
+
+def test_a_waiver_does_not_hold_against_a_standard_that_moved_with_the_parts(tmp_path):
+    bench = life(tmp_path, **TIGHT)
+    bench.sim.inject(STEP)
+    answering(at(bench, 1, bench.sim.clear_faults), "waive").run()
+    assert (outcome(bench), bench.attributes["defective"]) == (UNSETTLED, 0)
+
+
+def test_a_sweep_is_guarded_by_its_tcr_limit(tmp_path):
+    bench = mended(Bench.of(tmp_path, "tcr", tcr_ppm_per_c=25, drift_limit_percent=None))
+    bench.when(lambda t: t["chambers"]["oven"]["load_c"] < 5, partial(bench.sim.inject, STEP))
+    assert bench.run().attributes["verdict"] == "accept"
+    assert list(questions(bench).title) == ["Check the meter"]
+
+
+def test_with_no_standard_small_steps_neither_add_up_nor_hide_a_failure(tmp_path):
+    def step(ppm):
+        return Fault("meter_error", "scanner1", size=ppm)
+
+    (tmp_path / "2").mkdir()
+    bench = mended(life(tmp_path, no_standard, **TIGHT))
+    at(at(bench, 1, step(220)), 5, bench.sim.clear_faults, step(640))
+    assert outcome(bench.run()) == ACCEPTED
+    bench = mended(life(tmp_path / "2", no_standard, **TIGHT))
+    at(bench, 5, partial(bench.sim.shift_part, "2", -700), step(240))
+    assert outcome(bench.run()) == REJECTED
+
+
+def test_a_step_half_way_through_the_first_readings_on_a_fixture_fails_no_part(tmp_path):
+    bench = life(tmp_path, no_relays, **TIGHT)
+    steps = [Fault("meter_error", "dmm", size=900)]
+    bench.answered_by(
+        lambda p: bench.sim.inject(steps.pop()) if p.serials == ["4"] and steps else None
+    )
+    assert (bench.run().attributes["verdict"], bench.attributes["defective"]) == ("incomplete", 0)

@@ -8,7 +8,7 @@ from kelvinbench import load
 from kelvinbench.analysis.lot.shift import shifts
 from kelvinbench.sim.faults import Fault
 
-from support.benches import SERIES_LOT, Bench
+from support.benches import SERIES_LOT, SHORT_LIFE, Bench
 from support.mishaps import (
     ACCEPTED,
     REJECTED,
@@ -116,3 +116,28 @@ def test_a_failure_in_doubt_rejects_nothing_and_is_asked_about_again_on_resuming
     assert outcome(bench.run()) == STOPPED
     bench.answered_by(lambda prompt: {"choice": "keep"} if "intermittent" in prompt.key else None)
     assert outcome(bench.resume()) == REJECTED
+
+
+@pytest.mark.parametrize("percent", [22, 30, 5000])
+def test_a_part_just_over_the_fixed_range_is_read_on_the_next(tmp_path, percent):
+    bench = life(tmp_path, resistance_ohm=100)
+    at(bench, 1, partial(bench.sim.shift_part, "3", percent * 1e4)).run()
+    assert (outcome(bench), len(questions(bench))) == (REJECTED, 0)
+    ohms = bench.table("readings").query("serial == '3' and status == 'ok'").resistance_ohm
+    assert ohms.iloc[1] / ohms.iloc[0] == pytest.approx(1 + percent / 100, rel=1e-3)
+
+
+@pytest.mark.parametrize("way", ["open", "short"])
+def test_a_board_that_the_plan_never_loads_still_proves_a_failure(tmp_path, way):
+    station = life(tmp_path).job.station_source.text
+    storage = SHORT_LIFE.replace("load_percent = 100\noff_minutes = 30\n", "")
+    bench = Bench.of(tmp_path, storage, lambda _: station)
+    at(bench, 1, partial(bench.sim.fail_part, "2", way)).run()
+    assert (outcome(bench), len(questions(bench))) == (REJECTED, 0)
+
+
+def test_a_part_that_stays_out_of_tolerance_is_not_intermittent(tmp_path):
+    bench = life(tmp_path)
+    bench.sim.shift_part("2", 15_000)
+    assert outcome(at(bench, 1, partial(bench.sim.shift_part, "2", 600)).run()) == REJECTED
+    assert not questions(bench).key.str.contains("intermittent").any()

@@ -121,3 +121,14 @@ def test_a_controller_that_shows_few_digits_may_stand_still(first_c, stuck):
     sensor = Stillness(Allowances(), is_thermocouple=False)
     looks = [sensor.is_stuck(60 * n, celsius) for n, celsius in enumerate([first_c, *[70] * 100])]
     assert (any(looks[:31]), looks[-1]) == (False, stuck)
+
+
+def test_the_allowance_for_a_warm_load_excuses_no_minute(tmp_path):
+    faults = Fault("thermocouple_offset", "oven", size=4.8), Fault("excursion", "oven", size=-4.8)
+    assert outcome(mended(at(life(tmp_path), 1, *faults)).run()) == ACCEPTED
+
+
+def test_a_very_heavy_load_is_lag_and_no_dispute(tmp_path, monkeypatch):
+    monkeypatch.setattr("kelvinbench.sim.physics.thermal.OVEN_LOAD_TIME_S", 3000)
+    bench = life(tmp_path).run()
+    assert (outcome(bench), len(questions(bench))) == (ACCEPTED, 0)
