@@ -32,7 +32,11 @@ WITHOUT = {
     "temperature": [(temperature, "agree", True), (temperature.Stillness, "is_stuck", False)],
     "load": [(load.Draw, "disagreement", None), (load, "overloads", False)],
     "readings": [(readings, "needs_a_second", False)],
-    "meter": [(meter, "has_stepped", False), (meter, "common_step", None)],
+    "meter": [
+        (meter, "has_stepped", False),
+        (meter, "common_step", None),
+        (meter, "step_in_any_order", None),
+    ],
     "identity": [(identity, name, None) for name in ("mismatch", "strangers", "another_batch")],
 }
 

@@ -16,6 +16,7 @@ _TRIES = 3
 _KIND = "meter_stepped"
 _TCR_SCATTER = 0.2
 """Of a lot's parts, as a share of the datasheet's bound."""
+_Earlier = Callable[[rec.Reading], rec.Reading | None]
 
 
 class Standards:
@@ -105,13 +106,16 @@ class Standards:
     def _last_of(self, now: rec.Reading) -> rec.Reading | None:
         return self._run.history.last_result(now.serial, now.cell)
 
-    def _changes(self, earlier: Callable[[rec.Reading], rec.Reading | None]) -> list[float]:
+    def _pairs(self, earlier: _Earlier) -> list[tuple[float, float]]:
         return [
-            now.resistance_ohm / was.resistance_ohm - 1
+            (was.resistance_ohm, now.resistance_ohm)
             for now in self.good_readings()
             if (was := earlier(now)) and was.resistance_ohm and now.resistance_ohm
             if now.setpoint_c is None
         ]
+
+    def _changes(self, earlier: _Earlier) -> list[float]:
+        return [now / was - 1 for was, now in self._pairs(earlier)]
 
     def _common_step(self) -> float | None:
         """Since the last inspection; or since the first, as small steps may add up."""
@@ -131,6 +135,7 @@ class Standards:
             return step
         changes = self._changes(self._first_of)
         step = meter.common_step(job, changes, 0.0, noise, self._decides)
+        step = step or meter.step_in_any_order(self._pairs(self._first_of), noise)
         if not (step or self._cell.scanned):  # a fixture has no second pass to show a step half way
             step = meter.step_of_some(job, changes, noise)
         return step if step and self._decides(step) else None

@@ -38,16 +38,28 @@ def common_step(
         abs(step) > 2 * allowed or decides(step)
     ):
         return None
-    # A few parts that have failed, or are swapped, hide no step.
-    most = 2 * len(changes) / 3
-    exactly = [c for c in changes if abs(c - step) <= _THE_SAME_WITHIN * abs(step) + noise]
-    if len(exactly) >= max(_LEAST_PARTS + 1, most):
+    # A few parts that have failed hide no step.
+    if _are_the_same(changes, step, noise):
         return step
     along = [change for change in changes if abs(change - step) < abs(step) / 2]
-    if len(along) < max(_LEAST_PARTS, most):
+    if len(along) < max(_LEAST_PARTS, 2 * len(changes) / 3):
         return None
     explained = math.hypot(_ALIKE_WITHIN * step, _USUAL_SCATTER * usual, noise)
     return step if statistics.stdev(along) < explained else None
+
+
+def step_in_any_order(pairs: Sequence[tuple[float, float]], noise: float) -> float | None:
+    """The step of a lot's values, whichever part has which, as parts may have moved as well."""
+    known, found = sorted(was for was, _ in pairs), sorted(now for _, now in pairs)
+    changes = [now / was - 1 for was, now in zip(known, found, strict=True)]
+    step = statistics.median(changes) if changes else 0.0
+    # Putting values in order smooths real drift too, so the step must stand well clear of noise.
+    return step if abs(step) > 100 * noise and _are_the_same(changes, step, noise) else None
+
+
+def _are_the_same(changes: Sequence[float], step: float, noise: float) -> bool:
+    same = [c for c in changes if abs(c - step) <= _THE_SAME_WITHIN * abs(step) + noise]
+    return len(same) >= max(_LEAST_PARTS + 1, 2 * len(changes) / 3)
 
 
 def step_of_some(job: Job, changes: Sequence[float], noise: float) -> float | None:

@@ -148,3 +148,16 @@ def test_a_step_half_way_through_the_first_readings_on_a_fixture_fails_no_part(t
         lambda p: bench.sim.inject(steps.pop()) if p.serials == ["4"] and steps else None
     )
     assert (bench.run().attributes["verdict"], bench.attributes["defective"]) == ("incomplete", 0)
+
+
+@pytest.mark.parametrize(("parts", "tolerance"), [(6, 0.01), (20, 1e-4), (100, 0.01), (100, 1e-4)])
+def test_a_step_is_seen_in_parts_that_are_mixed_up_and_drift_is_not(parts, tolerance):
+    random, alarms = Random(1), 0
+    for _ in range(200):
+        known = [1 + random.uniform(-tolerance, tolerance) / 2 for _ in range(parts)]
+        stepped = [ohm * (1 + tolerance) for ohm in random.sample(known, parts)]
+        found = meter.step_in_any_order(list(zip(known, stepped, strict=True)), 1e-7)
+        assert found == pytest.approx(tolerance)
+        drifted = [(ohm, ohm * (1 + tolerance * random.gauss(1, 0.1))) for ohm in known]
+        alarms += bool(meter.step_in_any_order(drifted, 1e-7))
+    assert alarms <= 2
