@@ -1,8 +1,8 @@
 """Puts instrument models behind real PyVISA resources, through pyvisa-sim."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -19,7 +19,7 @@ _TERMINATOR = ResourceAttribute.termchar
 _TERMINATOR_ENABLED = ResourceAttribute.termchar_enabled
 _DONE = StatusCode.success
 _MORE_TO_READ = StatusCode.success_max_count_read
-_NO_WARNINGS = nullcontext()
+_CHUNK_BYTES = 20 * 1024
 
 # PyVISA hands out one library for each path, so every bench names a path of its own.
 _library_numbers = count()
@@ -112,9 +112,16 @@ class _Library(SimVisaLibrary):  # type: ignore[misc]
         self.connections.pop(session, None)
         return super().close(session)
 
-    def ignore_warning(self, session: int, *codes: StatusCode) -> AbstractContextManager[None]:
-        # This library issues no warnings, and PyVISA's bookkeeping for them slows every read.
-        return _NO_WARNINGS
+
+def _read_reply(
+    library: _Library, session: int, size: int | None = None, monitoring_interface: object = None
+) -> bytes:
+    """PyVISA's read loop, less its logging and its bookkeeping of warnings, which never come."""
+    reply, status = library.read(session, size or _CHUNK_BYTES)
+    while status is _MORE_TO_READ:
+        more, status = library.read(session, size or _CHUNK_BYTES)
+        reply += more
+    return reply
 
 
 class VisaBus:
@@ -135,7 +142,8 @@ class VisaBus:
         except (KeyError, rname.InvalidResourceName):
             # pyvisa-sim itself would open it, and answer every query with an empty string.
             raise VisaIOError(StatusCode.error_resource_not_found) from None
-        resource = self._manager.open_resource(address)
+        resource: Any = self._manager.open_resource(address)
+        resource._read_raw = partial(_read_reply, self._library, resource.session)
         wire.instrument.drop_input()
         session = self._library.sessions[resource.session]
         # On a serial line a late reply outlives the session that asked for it.
