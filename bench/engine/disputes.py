@@ -116,3 +116,4 @@ def _search(run: Run, cell: Cell, dispute: Dispute) -> None:
     run.desk.ask(key, "confirm", "Find the part at fault", text, ["done"], serials, place=LOOSE)
     run.record.add(rec.Moved(run.clock.utc(), cell.name, LOOSE))
     search_on_fixture(run, cell)
+    run.memory.searched.add(cell.name)

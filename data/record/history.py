@@ -56,8 +56,10 @@ class History:
         self.inspections: dict[tuple[str, int], rec.Inspection] = {}
         self.removals: dict[str, rec.Removal] = {}
         self.proofs: dict[str, rec.Proof] = {}
-        self.first_surplus: dict[str, float] = {}
-        """Of each cell's first trial of the load in this action, with the instruments of now."""
+        self.first_trials: dict[str, rec.Proof] = {}
+        """Of each cell's load in this action, with the parts and the instruments of now."""
+        self.foreign: set[str] = set()
+        """The cells that have read as another batch, in the inspection that is under way."""
         self.last_ohm: dict[str, float] = {}
         """Each part's latest value, whether or not it stands."""
         self.first_checks: dict[str, rec.StandardCheck] = {}
@@ -103,8 +105,9 @@ class History:
                     self._stops.append(record)
             case rec.Proof():
                 self.proofs[record.cell] = record
-                if record.surplus is not None:
-                    self.first_surplus.setdefault(record.cell, record.surplus)
+                first = self.first_trials.get(record.cell, record)
+                if record.surplus is not None and record.stress_hours <= first.stress_hours:
+                    self.first_trials[record.cell] = record
             case rec.Gap():
                 self._stops.clear()
                 self.dials.clear()
@@ -114,11 +117,11 @@ class History:
                 self.verdict = record
             case rec.InstrumentUsed():
                 if self.instruments.get(record.name, record).serial != record.serial:
-                    self.first_surplus.clear()
+                    self.first_trials.clear()
                 self.instruments[record.name] = record
             case rec.StepDone():
                 self.done[record.key, record.cell] = record.time_utc
-                self.first_surplus.pop(record.cell, None)
+                self.first_trials.pop(record.cell, None)
             case rec.Extension():
                 self.extensions.append(record)
             case rec.Slope():
@@ -128,6 +131,8 @@ class History:
             case rec.Moved():
                 self.places[record.cell] = record.place
                 self.unmatched.pop(record.cell, None)
+            case rec.Placing(standing="foreign"):
+                self.foreign.add(record.cell)
             case rec.Placing(standing="matched"):
                 self.unmatched.pop(record.cell, None)
             case rec.Placing() if self.unmatched.get(record.cell) != "handled":
@@ -148,12 +153,14 @@ class History:
                     self.readings.pop((serial, record.inspection), None)
             case rec.Inspection():
                 self.inspections[record.cell, record.inspection] = record
+                self.foreign.discard(record.cell)
                 exposure = self.exposure[record.cell]
                 exposure.stress_hours = record.stress_hours
                 exposure.powered_hours = record.powered_hours
                 exposure.cycles = record.cycles
             case rec.Removal():
                 self.removals[record.serial] = record
+                self.first_trials.pop(record.cell, None)
             case rec.ManualCheck():
                 self.manual_checks[record.step] = record
             case rec.Prompt():

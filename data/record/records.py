@@ -321,7 +321,7 @@ class Placing(Record):
     table = "placings"
     cell: str
     standing: str
-    """`handled` by a person, `unwatched` since a crash, or `matched`."""
+    """`handled` by a person, `unwatched` since a crash, `foreign` by their values, or `matched`."""
 
 
 @dataclass(frozen=True)

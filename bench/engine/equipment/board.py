@@ -193,12 +193,17 @@ def _prove_by_supply(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> 
         if not left:
             raise load_dispute(run, cell, f"Supply {bank.name}: {problem}.", search=True)
         run.pace.wait(_TRIAL_AFTER_S)
-    draw, first = _draw(run, cell, step, load), run.history.first_surplus.get(cell.name)
-    problem = supply_check(run, cell, step, load)(seen)
-    if first is not None:
-        problem = problem or draw.departure(seen, first)
-    if problem:
+    if problem := supply_check(run, cell, step, load)(seen):
         raise load_dispute(run, cell, f"Supply {bank.name}: {problem}.")
+    searched = cell.name in run.memory.searched
+    run.memory.searched.discard(cell.name)
+    draw, first = _draw(run, cell, step, load), run.history.first_trials.get(cell.name)
+    if first and (problem := draw.departure(seen, first.surplus or 0.0)):
+        # If every part has been read since, only a part that was loose then can add to the load.
+        if not searched or draw.surplus(seen) < (first.surplus or 0.0):
+            raise load_dispute(run, cell, f"Supply {bank.name}: {problem}.")
+        why = "since the board was mounted are taken back, as a part was then not connected."
+        run.record.take_back(cell.name, first.stress_hours, first.powered_hours, why)
     # A string's leads warm up by as much as a part, and an overload is meant to move its parts.
     return draw.surplus(seen) if load.wiring == "parallel" and isinstance(step, SoakStep) else None
 

@@ -53,17 +53,20 @@ def match_readings(run: Run, cell: Cell, number: int) -> None:
     )
     noise = _noise(last.values()) + warming
     mismatch = identity.mismatch(cell.serials, known, found, noise, len(cell.serials))
-    # By chance, some values of another batch look like swaps.
-    if not (mismatch and len(mismatch.positions) == len(known)):
-        mismatch = identity.another_batch(known, found, noise) or mismatch
     ruling = run.memory.rulings.get((_KIND, cell.name))
+    batch = identity.another_batch(known, found, noise)
+    # By chance, some values of another batch look like swaps.
+    if batch and not (mismatch and set(batch.positions) <= set(mismatch.positions)):
+        mismatch = identity.Mismatch(batch.seen, list(known))
+        if cell.scanned:
+            run.record.add(rec.Placing(run.clock.utc(), cell.name, "foreign"))
     if mismatch and ruling != "waive":
         doubted = (taken[place] for place in mismatch.positions if place in found)
         run.record.add(*(unconfirmed(reading, "it reads as another part") for reading in doubted))
-        if mismatch.foreign and cell.scanned:
-            _disown_stress(run, cell)
         if not ruling:
             raise Dispute(_KIND, cell.name, mismatch.seen, ("waive", "skip"))
+    if cell.name in run.history.foreign and not (mismatch and ruling == "waive"):
+        _disown_stress(run, cell)
 
 
 def _disown_stress(run: Run, cell: Cell) -> None:

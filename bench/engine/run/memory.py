@@ -13,3 +13,5 @@ class Memory:
     sensors: dict[str, Stillness] = field(default_factory=dict)
     rulings: dict[tuple[str, str], str] = field(default_factory=dict)
     """A person's `skip` or `waive` in this step, by the kind of dispute and the cell."""
+    searched: set[str] = field(default_factory=set)
+    """The cells whose parts have been read on the fixture since their last trial of the load."""

@@ -25,7 +25,6 @@ _FURTHEST_SHIFT = 3
 class Mismatch(NamedTuple):
     seen: str
     positions: list[int]
-    foreign: bool = False
 
 
 def mismatch(
@@ -68,7 +67,8 @@ def strangers(
     typical = statistics.median(map(abs, rest.values())) if len(rest) >= _LEAST_PARTS else 0.0
     as_if_new = typical > max(noise, _spread(known) / 2)
     another_value = abs(common) > max(10 * limit, 0.1)
-    if another_value or (many_are_off and (handled or as_if_new)):
+    may_be_new = handled or _is_like_a_lot(known, found)
+    if may_be_new and (another_value or (many_are_off and (handled or as_if_new))):
         seen = f"{len(off) or len(places)} of {len(places)} parts do not read as they did."
         return Mismatch(f"{seen} They may be other parts.", off or places)
     alone = common * (len(rest) < _LEAST_PARTS)
@@ -92,13 +92,19 @@ def another_batch(known: Ohms, found: Ohms, noise: float) -> Mismatch | None:
     """Nearly all have moved, both ways, and yet lie as close together as before."""
     common, rest = _residuals(known, found)
     far = max(_CLEARLY * noise, _spread(known) / 6)
-    moved = [own + common for own in rest.values() if min(abs(own), abs(own + common)) > far]
-    if len(moved) < max(_LEAST_PARTS + 1, 0.6 * len(found)) or not min(moved) < 0 < max(moved):
+    moved = {p: own + common for p, own in rest.items() if min(abs(own), abs(own + common)) > far}
+    by = list(moved.values())
+    if len(by) < max(_LEAST_PARTS + 1, 0.6 * len(found)) or not min(by) < 0 < max(by):
         return None
-    if _spread(found) > 2.5 * _spread(known) or statistics.pstdev(moved) < 0.7 * _spread(known):
+    if not _is_like_a_lot(known, found) or statistics.pstdev(by) < 0.7 * _spread(known):
         return None
-    seen = f"{len(moved)} of {len(found)} parts do not read as they did. They may be other parts."
-    return Mismatch(seen, list(known), foreign=True)
+    seen = f"{len(by)} of {len(found)} parts do not read as they did. They may be other parts."
+    return Mismatch(seen, list(moved))
+
+
+def _is_like_a_lot(known: Ohms, found: Ohms) -> bool:
+    """Parts that fail move apart. A few sound ones may by chance lie wider than a few others."""
+    return _spread(found) <= _spread(known) * (1 + 3 / math.sqrt(len(found) or 1))
 
 
 def _whole_board(known: Ohms, found: Ohms, noise: float, parts: int, size: int) -> str | None:

@@ -170,3 +170,17 @@ def test_another_batch_is_told_from_failures_and_drift(parts, least_found):
         alarms += bool(identity.another_batch(known, aged, 2e-5))
     assert found >= 300 * least_found
     assert alarms <= 3
+
+
+def test_two_swaps_are_named_and_are_no_other_batch(tmp_path):
+    swaps = (Fault("swapped", "A", channel=one, size=other) for one, other in ((1, 4), (2, 5)))
+    bench = at(life(tmp_path), 1, *swaps).run()
+    assert (outcome(bench), bench.attributes["stress_hours"]) == (ACCEPTED, 8)
+    assert "parts 2 and 5 are swapped" in questions(bench).text.iloc[0]
+
+
+def test_parts_that_have_failed_before_a_crash_need_nobody(tmp_path):
+    bench = life(tmp_path)
+    at(bench, 1, *(partial(bench.sim.fail_part, serial, "shift") for serial in "123"))
+    at(bench, 1.2, partial(signal.raise_signal, signal.SIGTERM)).run()
+    assert (outcome(bench.resume()), len(questions(bench))) == (REJECTED, 0)

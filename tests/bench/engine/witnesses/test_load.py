@@ -21,6 +21,7 @@ from support.mishaps import (
     life,
     no_relays,
     outcome,
+    paused_at,
     questions,
 )
 
@@ -148,3 +149,10 @@ def test_a_part_that_shifts_in_an_overload_rejects_after_one_pulse(tmp_path):
         patch.setattr(LoadBank, "switch_on", shifting)
         assert bench.run().attributes["verdict"] == "reject"
     assert list(bench.table("pulses").status) == ["started", "given", "ok"]
+
+
+def test_a_part_that_was_loose_from_the_start_and_is_seated_later_gets_all_its_hours(tmp_path):
+    bench = small(tmp_path)
+    mount, loose = bench.sim.mount, [Fault("parts_off", "A", size=1)]
+    bench.sim.mount = lambda *what: (mount(*what), loose and bench.sim.inject(loose.pop()))
+    assert outcome(paused_at(bench, 1).resume()) == ACCEPTED
