@@ -16,6 +16,7 @@ _TRIES = 3
 _KIND = "meter_stepped"
 _TCR_SCATTER = 0.2
 """Of a lot's parts, as a share of the datasheet's bound."""
+_SENSOR_NOISE_C = 0.05
 _Earlier = Callable[[rec.Reading], rec.Reading | None]
 
 
@@ -124,7 +125,7 @@ class Standards:
             last, first = self._last_of(now), self._first_of(now)
             if not (last and last.resistance_ohm):
                 continue
-            noises.append(_TCR_SCATTER * readings.warming(job, last, now))
+            noises.append(_TCR_SCATTER * readings.warming(job, last, now, _SENSOR_NOISE_C))
             had, has = (r.stress_hours + r.cycles for r in (last, now))
             if had and first and first.resistance_ohm:
                 rates.append((last.resistance_ohm / first.resistance_ohm - 1) * (has - had) / had)

@@ -15,10 +15,10 @@ def noise(meter_error_ohm: float | None, spread_ohm: float | None, ohm: float) -
     return max(_LEAST_NOISE, moves_ohm / abs(ohm) if ohm else 0.0)
 
 
-def warming(job: Job, one: Reading, other: Reading) -> float:
+def warming(job: Job, one: Reading, other: Reading, unseen_c: float = _UNSEEN_WARMING_C) -> float:
     """The most that the temperature can move a part between two readings, as a fraction."""
     change_c = abs((one.temperature_c or 0) - (other.temperature_c or 0))
-    return job.tcr_bound * (change_c + _UNSEEN_WARMING_C)
+    return job.tcr_bound * (change_c + unseen_c)
 
 
 def needs_a_second(reading: Reading, fails: bool, scanned: bool) -> bool:

@@ -29,7 +29,6 @@ def kelvinbench(monkeypatch, capsys):
 @pytest.mark.slow
 def test_an_accelerated_run_gives_back_the_hidden_parameters(tmp_path, kelvinbench):
     plan = shipped.find("accelerated-life", shipped.plans(), "plan").text
-    plan = plan.replace("hours = 500", "hours = 72").replace("[100, 250]", "[8, 24]")
     bench = Bench.of(tmp_path, plan.replace("screened = true", "screened = false"), quantity=75)
     bench.run()
     done = kelvinbench("fit", "models", bench.out, "--model", "single-mechanism", "--json")
