@@ -59,9 +59,8 @@ class Standards:
         step, changes = self._step, self._changes(self._first_of)
         # If the parts have moved with the standard, it was the meter, whatever anyone says.
         common = statistics.median(changes) if self.names and changes else 0.0
-        if (self._ruling == "skip" and (step or self._in_doubt)) or abs(common - step) < abs(
-            common
-        ):
+        moved_with_it = abs(common - step) < abs(common)
+        if moved_with_it or (self._ruling == "skip" and (step or self._in_doubt)):
             # A part that fails with the step and without it has failed.
             good = self.good_readings()
             doubted = (r for r in good if not (step and self._fails(r, 0) and self._fails(r, step)))

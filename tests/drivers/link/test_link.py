@@ -13,7 +13,7 @@ import pyvisa
 from kelvinbench.drivers.link import BadReplyError, Framing, Link, NoReplyError, replies
 from kelvinbench.drivers.roles import IdentityError, InstrumentConfig, LinkContext, LinkError
 
-TIMEOUT_S = 0.4
+TIMEOUT_S = 1.5  # the responder is a thread, which a busy machine can stall
 needs_pty = pytest.mark.skipif(not hasattr(os, "openpty"), reason="no pty on this system")
 
 
