@@ -16,15 +16,16 @@ _MOST_RAIL_DROP = 0.05
 """With more than this lost in the leads, parallel parts do not have their voltage."""
 
 
+def volts_at_rated_power(lot: Lot) -> float:
+    return math.sqrt(lot.rated_power_w * lot.resistance_ohm)
+
+
 def part_voltage(lot: Lot, step: LoadedStep) -> float:
     """Up to rated power, the lesser of √(P·R) and the maximum working voltage.
 
     An overload is not quietly cut down to that maximum: it must be asked for, or is refused.
     """
-    by_power, most = (
-        math.sqrt(lot.rated_power_w * lot.resistance_ohm),
-        lot.max_voltage_v or math.inf,
-    )
+    by_power, most = volts_at_rated_power(lot), lot.max_voltage_v or math.inf
     if isinstance(step, OverloadStep):
         return min(step.voltage_factor * min(by_power, most), step.max_voltage_factor * most)
     wanted = by_power * math.sqrt(step.load_percent / 100)

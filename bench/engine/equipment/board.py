@@ -12,7 +12,7 @@ from kelvinbench.engine.equipment.ports import Measured, Port
 from kelvinbench.engine.run import BenchFault, Dispute, Run
 from kelvinbench.engine.witnesses import load as witness
 from kelvinbench.job import Cell
-from kelvinbench.procedures.load import Load
+from kelvinbench.procedures.load import Load, volts_at_rated_power
 from kelvinbench.procedures.steps import LoadedStep, SoakStep
 
 CONFIRM_AFTER_S = 2.0
@@ -71,12 +71,12 @@ def _spare_load(run: Run, cell: Cell) -> Load | None:
     if not (cell.board and cell.board.supply and cell.board.relays):
         return None
     lot, limits, rating = run.job.lot, run.station.limits, LoadBank(run, cell).rating
-    volts = min(math.sqrt(lot.rated_power_w * lot.resistance_ohm), lot.max_voltage_v or math.inf)
+    volts = min(volts_at_rated_power(lot), lot.max_voltage_v or math.inf)
     load = Load(cell.board.wiring, 1, lot.resistance_ohm, volts, cell.board.wiring_ohm)
     most_a = min(rating.current_a, limits.max_current_a, _SPARE_MOST_A)
-    proof = load.for_proof(rating).setup(rating, most_a, trip=False)
-    fits = proof.over_voltage_v <= min(rating.voltage_v, limits.max_voltage_v)
-    return load if fits and load.for_proof(rating).supply_a <= most_a else None
+    most_v, proof = min(rating.voltage_v, limits.max_voltage_v), load.for_proof(rating)
+    highest_v = proof.setup(rating, most_a, trip=False).over_voltage_v
+    return load if highest_v <= most_v and proof.supply_a <= most_a else None
 
 
 def would_overload(run: Run, cell: Cell, ohm: float | None) -> bool:
@@ -185,7 +185,7 @@ def load_dispute(run: Run, cell: Cell, seen: str, search: bool = False) -> Dispu
 def _prove_by_supply(run: Run, cell: Cell, bank: LoadBank, step: LoadedStep) -> float | None:
     serials, lot = on_load(run, cell), run.job.lot
     load = run.job.load(cell, step, len(serials))
-    load = replace(load, part_v=min(load.part_v, math.sqrt(lot.rated_power_w * lot.resistance_ohm)))
+    load = replace(load, part_v=min(load.part_v, volts_at_rated_power(lot)))
     for left in reversed(range(_TRIALS)):  # a supply's own trouble may pass
         seen = run.retry.patiently(lambda: bank.trial(load, serials))
         if not (problem := load.problem(seen, step.load_tolerance_percent / 100)):

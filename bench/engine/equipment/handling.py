@@ -5,7 +5,7 @@ import contextlib
 from kelvinbench.data.record import LOOSE, records as rec
 from kelvinbench.drivers.roles import InstrumentError
 from kelvinbench.engine.equipment import board
-from kelvinbench.engine.equipment.climate import Climate
+from kelvinbench.engine.equipment.climate import Climate, Seen
 from kelvinbench.engine.equipment.settling import settle
 from kelvinbench.engine.run import Run
 from kelvinbench.job import Cell
@@ -65,13 +65,16 @@ def watch_waiting_parts(run: Run) -> None:
     for cell, place in run.history.places.items():
         if chamber := chamber_at(run, place):
             empty.pop(chamber, None)
-            seen = run.retry.patiently(Climate(run, chamber).look)
-            run.record.log(cell, seen.trouble or "waiting", *seen.values)
-            if seen.trouble == "setpoint_changed":
-                run.record.event(seen.trouble, seen.detail, cell)
+            log_waiting(run, cell, run.retry.patiently(Climate(run, chamber).look))
     for chamber in empty:  # a person may be about to reach into it
         with contextlib.suppress(InstrumentError):  # the step that needs it reports that
             Climate(run, chamber).restore_setpoints()
+
+
+def log_waiting(run: Run, cell: str, seen: Seen) -> None:
+    run.record.log(cell, seen.trouble or "waiting", *seen.values)
+    if seen.trouble == "setpoint_changed":
+        run.record.event(seen.trouble, seen.detail, cell)
 
 
 def chamber_at(run: Run, place: str) -> str | None:

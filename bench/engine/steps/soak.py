@@ -5,6 +5,7 @@ from functools import partial
 
 from kelvinbench.data.record.records import StepDone
 from kelvinbench.drivers.roles import InstrumentError
+from kelvinbench.engine.equipment.handling import log_waiting
 from kelvinbench.engine.run import BenchFault, Run
 from kelvinbench.engine.steps.cell_soak import CellSoak
 from kelvinbench.job import Cell
@@ -87,10 +88,7 @@ class Soaks:
         run = self._run
         task.due_s = run.clock.monotonic() + LOG_PERIOD_S
         try:
-            seen = task.climate.look()
-            run.record.log(task.cell.name, seen.trouble or "waiting", *seen.values)
-            if seen.trouble == "setpoint_changed":
-                run.record.event(seen.trouble, seen.detail, task.cell.name)
+            log_waiting(run, task.cell.name, task.climate.look())
         except InstrumentError:
             run.record.log(task.cell.name, "no_answer")
 
